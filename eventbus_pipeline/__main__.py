@@ -1,0 +1,7 @@
+"""`python -m eventbus_pipeline` is the `eventbus` command."""
+
+import sys
+
+from eventbus_pipeline.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""Day files and manifests: plan, commit, check, read and rebuild."""

@@ -1,0 +1,67 @@
+"""The public reader of a bus."""
+
+import hashlib
+import os
+from collections import Counter
+from collections.abc import Iterator
+from datetime import date
+from typing import BinaryIO
+
+import msgspec
+
+from eventbus_pipeline.bus.checks import Check, fault, line_faults, lines_of, load_manifest, manifest_faults
+from eventbus_pipeline.bus.history import measure
+from eventbus_pipeline.contract import wire
+from eventbus_pipeline.contract.errors import EventBusError, Fault, error_for, storage_errors
+from eventbus_pipeline.contract.models import Event, Manifest
+from eventbus_pipeline.contract.times import LAST_MS, Window, checked_day
+from eventbus_pipeline.ingest.ledger import Ledger
+from eventbus_pipeline.storage.files import blocks
+from eventbus_pipeline.storage.folder import DataFolder, StrPath
+
+
+class BusReader:
+    """Reads a data folder's bus. It writes nothing and takes no lock, and is safe beside a running writer."""
+
+    def __init__(self, data: StrPath | None = None) -> None:
+        self._folder = DataFolder.at(data)
+
+    def days(self) -> list[date]:
+        """The days that have a manifest, in order."""
+        with storage_errors():
+            return [date.fromisoformat(day) for day in self._folder.days_with_manifest()]
+
+    def manifest(self, day: date | str) -> Manifest:
+        return Manifest.model_validate(msgspec.to_builtins(self._manifest(checked_day(day))))
+
+    def events(self, day: date | str) -> Iterator[Event]:
+        """The day's events, in the file's order. The whole day is checked before the first is yielded."""
+        day = checked_day(day)
+        manifest = self._manifest(day)  # first, because a writer replaces it last
+        with storage_errors():
+            if not self._folder.day_file(day).exists():
+                raise EventBusError(fault(Check.DAY_FILE_PRESENT, day, "The day file is missing."))
+            with self._folder.day_file(day).open("rb") as file:
+                size = self._checked_size(file, day, manifest)
+                for line in lines_of(file, size):
+                    yield Event.model_validate(msgspec.json.decode(line))
+
+    def _manifest(self, day: str) -> wire.Manifest:
+        with storage_errors():
+            manifest = load_manifest(self._folder, day)
+        if isinstance(manifest, Fault):
+            raise error_for(manifest)
+        return manifest
+
+    def _checked_size(self, file: BinaryIO, day: str, manifest: wire.Manifest) -> int:
+        size = os.fstat(file.fileno()).st_size
+        if size > manifest.integrity.bytes and measure(file, Ledger.load(self._folder).days.get(day, [])).is_predicted:
+            size = manifest.integrity.bytes  # a commit is under way: read what has been sealed so far
+        roles, digest = Counter[str](), hashlib.sha256()
+        faults = list(line_faults(lines_of(file, size), day, Window(0, LAST_MS), roles))
+        file.seek(0)
+        for block in blocks(file, max(size, 0)):
+            digest.update(block)
+        if faults := faults + manifest_faults(manifest, day, roles, digest.hexdigest(), size):
+            raise error_for(*faults)
+        return size

@@ -1,0 +1,172 @@
+"""One function for each subcommand. Each imports what it needs, so that none waits for another's libraries."""
+
+import io
+import logging
+import os
+import shlex
+import signal
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import astuple, fields
+
+from eventbus_pipeline.cli import summary
+from eventbus_pipeline.cli.parser import parse
+from eventbus_pipeline.cli.terminal import ProgressHandler, complain, say
+from eventbus_pipeline.contract.errors import EventBusError, storage_errors
+from eventbus_pipeline.storage.folder import DataFolder
+
+
+def main(arguments: list[str] | None = None) -> int:
+    options = parse(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        as_file = getattr(options, "format", None) in ("csv", "json") or options.command == "replay"
+        sys.stdout.reconfigure(encoding="utf-8" if as_file else None, errors="backslashreplace")
+    logger, handler = logging.getLogger("eventbus"), ProgressHandler()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with storage_errors():
+            return _run_command(options)
+    except EventBusError as error:
+        summary.print_error(error, DataFolder.at(options.data), _data_flag(options))
+        return 1
+    except KeyboardInterrupt:
+        complain("RUN_INTERRUPTED: Stopped. Run it again to complete the work.")
+        return 130
+    finally:
+        signal.signal(signal.SIGTERM, terminate)
+        logger.removeHandler(handler)
+
+
+def _run_command(options: Namespace) -> int:
+    try:
+        code = _COMMANDS[options.command](options) or 0
+        sys.stdout.flush()
+    except BrokenPipeError:  # `| head` has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    return code
+
+
+def _data_flag(options: Namespace) -> str:
+    return f" --data {shlex.quote(options.data)}" if options.data else ""
+
+
+def _run(options: Namespace) -> None:
+    from eventbus_pipeline.runs.commands import run
+
+    record = run(options.paths, data=options.data, first=options.first, last=options.last, direct=options.direct)
+    summary.print_run(record, DataFolder.at(options.data), _data_flag(options))
+
+
+def _ui(options: Namespace) -> int:
+    from eventbus_pipeline.defs.ui import serve_ui
+
+    return serve_ui(DataFolder.at(options.data), options.port)
+
+
+def _smoke(options: Namespace) -> None:
+    from eventbus_pipeline.runs.smoke import smoke
+
+    for held in smoke(direct=options.direct):
+        say(f"ok  {held}")
+    say("The smoke test passed.")
+
+
+def _verify(options: Namespace) -> None:
+    from eventbus_pipeline.runs.commands import verify
+
+    record = verify(data=options.data, first=options.first, last=options.last, deep=options.deep)
+    say(
+        f"{record.counters.days_checked:,} days checked{', with the ledger and raw' if options.deep else ''}: no fault."
+    )
+
+
+def _rebuild(options: Namespace) -> None:
+    from eventbus_pipeline.runs.commands import rebuild
+
+    record = rebuild(options.days, data=options.data)
+    for output in record.outputs:
+        say(f"Rebuilt {output.path}, sha256 {output.sha256}")
+    if (aside := DataFolder.at(options.data) / f"quarantine/{record.run_id}").exists():
+        say(f"The damaged files are in {aside}")
+    summary.print_warnings(record.warnings)
+
+
+def _waive(options: Namespace) -> None:
+    from eventbus_pipeline.runs.commands import waive
+
+    record = waive(options.run_id, options.reason, data=options.data)
+    say(f"Waived {len(record.warnings):,}. `eventbus run{_data_flag(options)}` now admits the rest.")
+
+
+def _query(options: Namespace) -> None:
+    from eventbus_pipeline.cli.tables import print_rows
+    from eventbus_pipeline.warehouse.query import query
+
+    with query(DataFolder.existing(options.data), options.sql) as result:
+        print_rows(options.format, result.columns, result.rows, result.types)
+
+
+def _search(options: Namespace) -> None:
+    from eventbus_pipeline.cli.tables import print_rows
+    from eventbus_pipeline.warehouse.search import Filters, Hit, search
+
+    filters = Filters(options.source, options.role, options.first, options.last)
+    hits = search(DataFolder.existing(options.data), " ".join(options.text), filters, options.limit)
+    if options.format != "text":
+        print_rows(options.format, [field.name for field in fields(Hit)], map(astuple, hits))
+        return
+    for hit in hits:
+        title, revised = " ".join((hit.title or "(no title)").split()), " (revised text)" if hit.revised else ""
+        say(f"{hit.ts:%Y-%m-%d %H:%M}  {hit.role}{revised}  {title}  [{hit.source_system} {hit.conversation_id or ''}]")
+        say(f"    {hit.snippet}\n")
+    if not hits:
+        say("Nothing found.")
+
+
+def _report(options: Namespace) -> None:
+    from eventbus_pipeline.runs.report import write_report
+
+    write_report(DataFolder.existing(options.data), options.out, options.timezone)
+    say(f"Wrote {options.out}")
+
+
+def _status(options: Namespace) -> None:
+    from eventbus_pipeline.runs.status import status_of
+
+    folder = DataFolder.existing(options.data)
+    summary.print_status(status_of(folder), folder)
+
+
+def _serve(options: Namespace) -> None:
+    from eventbus_pipeline.live.server import serve
+
+    serve(DataFolder.at(options.data), options.host, options.port)
+
+
+def _replay(options: Namespace) -> None:
+    from eventbus_pipeline.contract.wire import json_text
+    from eventbus_pipeline.live.replay import Replay
+
+    replay = Replay(DataFolder.existing(options.data).root)
+    paging = {"after": options.after, "limit": options.limit}
+    readers = {
+        "agent": lambda: replay.agent_actions(options.id, **paging),
+        "trace": lambda: replay.trace_events(options.id, **paging),
+        "thread": lambda: replay.thread_messages(options.id, **paging),
+        "transcript": lambda: replay.transcript(options.id)[: options.limit],
+        "session": lambda: replay.realtime_events(
+            options.id, after_ts=options.after_ts, after_event_id=options.after_event_id, **paging
+        ),
+    }
+    for record in readers[options.kind]():
+        say(json_text(record))
+
+
+_COMMANDS: dict[str, Callable[[Namespace], int | None]] = {
+    function.__name__.removeprefix("_"): function
+    for function in (_run, _ui, _smoke, _verify, _rebuild, _waive, _query, _search, _report, _status, _serve, _replay)
+}

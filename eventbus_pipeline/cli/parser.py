@@ -1,0 +1,110 @@
+"""The command's arguments."""
+
+import argparse
+from pathlib import Path
+
+from eventbus_pipeline.contract.times import as_day
+
+REPLAYS = ("agent", "trace", "session", "transcript", "thread")
+
+
+def _day(text: str) -> str:
+    try:
+        return as_day(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or len(text) > 15:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
+    return int(text)
+
+
+def _port(text: str) -> int:
+    if not 0 < _count(text) < 65536:
+        raise argparse.ArgumentTypeError(f"{text} is not a port")
+    return int(text)
+
+
+def _add_range(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--from", dest="first", type=_day, metavar="DAY", help="the first day, as YYYY-MM-DD")
+    command.add_argument("--to", dest="last", type=_day, metavar="DAY", help="the last day")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="eventbus", description="One verifiable record of AI conversations.")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def add(name: str, purpose: str) -> argparse.ArgumentParser:
+        command = commands.add_parser(name, help=purpose, description=purpose.capitalize() + ".")
+        command.add_argument("--data", metavar="DIR", help="the data folder (default: $EVENTBUS_DATA, else ./data)")
+        return command
+
+    run = add("run", "take in exports, build the days that wait, and refresh the warehouse")
+    run.add_argument("paths", nargs="*", type=Path, metavar="PATH", help="files, zips or folders, beside the inbox")
+    _add_range(run)
+    run.add_argument("--direct", action="store_true", help="skip Dagster's bookkeeping: faster, and the same bytes")
+
+    ui = add("ui", "start Dagster's UI, schedules and sensor on loopback")
+    ui.add_argument("--port", type=_port, default=3000, help="default: 3000")
+
+    smoke = add("smoke", "run the contract's smoke test in a temporary folder")
+    smoke.add_argument("--direct", action="store_true", help="skip Dagster")
+
+    verify = add("verify", "check the bus, and name every fault")
+    _add_range(verify)
+    verify.add_argument("--deep", action="store_true", help="also compare with the ledger and the retained inputs")
+
+    rebuild = add("rebuild", "set damaged files aside and write the days again")
+    rebuild.add_argument("days", nargs="+", type=_day, metavar="DAY")
+
+    waive = add("waive", "allow what a run rejected to be left out")
+    waive.add_argument("run_id", metavar="RUN_ID")
+    waive.add_argument("--reason", required=True, help="why, for the record")
+
+    query = add("query", "run read-only SQL over the views")
+    query.add_argument("sql", metavar="SQL")
+    query.add_argument("--format", choices=("table", "csv", "json"), default="table")
+
+    search = add("search", "find the messages that hold every word")
+    search.add_argument("text", nargs="+", metavar="TEXT")
+    search.add_argument("--source", help="only this source_system, such as chatgpt_export")
+    search.add_argument("--role", choices=("user", "assistant", "system", "tool"))
+    _add_range(search)
+    search.add_argument("--limit", type=_count, default=20, help="default: 20")
+    search.add_argument("--format", choices=("text", "csv", "json"), default="text")
+
+    report = add("report", "write one HTML file of charts that works offline")
+    report.add_argument("--out", required=True, type=Path, metavar="FILE")
+    report.add_argument(
+        "--timezone", "--tz", default="UTC", metavar="ZONE", help="such as Europe/Berlin (default: UTC)"
+    )
+
+    add("status", "show coverage, waiting days, the last run and open faults")
+
+    serve = add("serve", "take producers' events over HTTP")
+    serve.add_argument("--port", type=_port, default=8787, help="default: 8787")
+    serve.add_argument("--host", default="127.0.0.1", help="any other than loopback needs $EVENTBUS_TOKEN")
+
+    replay = add("replay", "print a producer's stored events, one JSON object a line")
+    replay.add_argument("kind", choices=REPLAYS)
+    replay.add_argument("id", metavar="ID", help="of the agent, trace, session or thread")
+    replay.add_argument("--after", type=_count, metavar="N", help="only what follows this sequence number")
+    replay.add_argument("--after-ts", metavar="TIME", help="for a session: only what is newer than this watermark")
+    replay.add_argument("--after-event-id", metavar="ID", help="the watermark's eventId")
+    replay.add_argument("--limit", type=_count, help="default: all")
+    return parser
+
+
+def parse(arguments: list[str] | None) -> argparse.Namespace:
+    parser = build_parser()
+    options = parser.parse_args(arguments)
+    first, last = getattr(options, "first", None), getattr(options, "last", None)
+    if first and last and first > last:
+        parser.error("--from is after --to")
+    if options.command == "run" and bool(first) != bool(last):
+        parser.error("run takes --from and --to together")
+    if options.command == "replay" and options.kind != "session" and (options.after_ts or options.after_event_id):
+        parser.error("only a session has a watermark")
+    return options

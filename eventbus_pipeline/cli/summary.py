@@ -1,0 +1,103 @@
+"""What the command says about a run, a fault and the data folder."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from eventbus_pipeline.cli.terminal import complain, say
+from eventbus_pipeline.contract.errors import EventBusError, Fault
+from eventbus_pipeline.contract.times import stretches
+from eventbus_pipeline.storage.folder import DataFolder
+
+if TYPE_CHECKING:
+    from eventbus_pipeline.contract.run_record import RunRecord
+    from eventbus_pipeline.runs.status import Status
+
+_FAULTS_SHOWN = 20
+_WARNINGS_SHOWN = 5
+
+
+def _reasons(counts: Mapping[str, int]) -> str:
+    grouped: dict[str, int] = {}
+    for reason, count in counts.items():
+        name = "bookkeeping" if reason.startswith("bookkeeping:") else reason
+        grouped[name] = grouped.get(name, 0) + count
+    return f" ({', '.join(f'{name} {count:,}' for name, count in grouped.items())})" if grouped else ""
+
+
+def _spans(days: Sequence[str]) -> str:
+    spans = [first if first == last else f"{first} to {last}" for first, last in stretches(days)]
+    return f" ({', '.join(spans[:3])}{', …' if len(spans) > 3 else ''})" if spans else ""
+
+
+def _line(label: str, text: str) -> None:
+    say(f"  {label:<15}{text}")
+
+
+def print_run(record: "RunRecord", folder: DataFolder, data_flag: str) -> None:
+    counters = record.counters
+    say("Nothing new." if record.status == "empty_success" and not counters.days_written else "Done.")
+    _line("admitted", f"{counters.admitted:,}")
+    _line("duplicate", f"{counters.duplicate:,}" + (f" (revised {counters.revised:,})" if counters.revised else ""))
+    _line("skipped", f"{counters.skipped:,}{_reasons(counters.skipped_by_reason)}")
+    if counters.files_skipped:
+        _line("files skipped", f"{sum(counters.files_skipped.values()):,}{_reasons(counters.files_skipped)}")
+    if counters.waiting:
+        _line("waiting", f"{counters.waiting:,} for a day that has not come")
+    _line("days written", f"{counters.days_written:,}{_spans([o.path[-16:-6] for o in record.outputs])}")
+    _line("run record", str(folder.run_record(record.run_id)))
+    print_warnings(record.warnings)
+    if record.inputs or counters.records_seen or counters.days_written:
+        say(f'Next: eventbus query{data_flag} "SELECT * FROM conversations LIMIT 10", or eventbus ui{data_flag}')
+    else:
+        say(f"There was no input. Name an export, or put it in {folder.inbox}")
+
+
+def print_warnings(warnings: Sequence[Fault]) -> None:
+    for warning in warnings[:_WARNINGS_SHOWN]:
+        complain(f"warning {warning.headline}")
+    if len(warnings) > _WARNINGS_SHOWN:
+        complain(f"The run record lists {len(warnings) - _WARNINGS_SHOWN:,} more warnings.")
+
+
+def _fault_lines(faults: Sequence[Fault]) -> list[str]:
+    """The first faults, and beyond those the first of each code and day, each remedy under its last fault."""
+    firsts: dict[tuple[str, str | None], Fault] = {}
+    for fault in faults:
+        firsts.setdefault((fault.code, fault.day), fault)
+    shown = list(dict.fromkeys([*faults[:_FAULTS_SHOWN], *list(firsts.values())[: 3 * _FAULTS_SHOWN]]))
+    lines = []
+    for fault, following in zip(shown, [*shown[1:], None], strict=True):
+        lines.append(fault.headline)
+        if following is None or following.remediation != fault.remediation:
+            lines.append(f"  Remedy: {fault.remediation}")
+    more = len(set(faults)) - len(shown)
+    return [*lines, f"… and {more:,} more, in the run record."] if more else lines
+
+
+def print_error(error: EventBusError, folder: DataFolder, data_flag: str) -> None:
+    for line in _fault_lines(error.faults):
+        complain(line)
+    if error.run_id and folder.run_record(error.run_id).exists():
+        complain(f"Run record: {folder.run_record(error.run_id)}")
+        if any(fault.waiver_key for fault in error.faults):
+            complain(
+                f'Nothing new was admitted. To go on without these: eventbus waive {error.run_id}{data_flag} --reason "…"'
+            )
+
+
+def print_status(status: "Status", folder: DataFolder) -> None:
+    say(str(folder.root))
+    _line("coverage", f"{len(status.days):,} days{_spans(status.days)}, {status.events:,} events")
+    _line("days waiting", f"{len(status.days_waiting):,}{_spans(status.days_waiting)}")
+    if status.door_backlog:
+        _line("at the door", f"{status.door_backlog:,} records for the next run")
+    if status.events_not_due:
+        _line("not yet due", f"{status.events_not_due:,} events")
+    if run := status.last_run:
+        outcome = run.status if run.finished_at else "running" if status.is_running else "did not finish"
+        _line("last run", f"{run.started_at}, {outcome}, {run.counters.admitted:,} admitted ({run.run_id})")
+    else:
+        _line("last run", "none")
+    _line("open faults", f"{len(status.faults):,}")
+    for line in _fault_lines(status.faults) if status.faults else []:
+        say(line)

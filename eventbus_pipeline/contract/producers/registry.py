@@ -1,0 +1,29 @@
+"""The producer contracts by name, and the steps that are the same for all of them."""
+
+from eventbus_pipeline.contract.errors import Code, refusal
+from eventbus_pipeline.contract.producers import agent_actions, decision_traces, realtime, thread_messages
+from eventbus_pipeline.contract.producers.base import Json, ProducerContract, Stored, Submission
+from eventbus_pipeline.contract.times import LAST_MS, Window
+
+CONTRACTS: dict[str, ProducerContract] = {
+    module.CONTRACT.name: module.CONTRACT for module in (agent_actions, decision_traces, realtime, thread_messages)
+}
+
+
+def contract_of(record: Json) -> ProducerContract | None:
+    """The contract that a record is meant for, valid or not: the one with most typical keys in it, at least two."""
+    best = max(CONTRACTS.values(), key=lambda contract: len(contract.marks.intersection(record)))
+    return best if len(best.marks.intersection(record)) >= 2 else None
+
+
+def check_time(submission: Submission, window: Window) -> None:
+    if CONTRACTS[submission.contract].any_time_ahead:
+        window = window._replace(latest_ms=LAST_MS)
+    if objection := window.objection(submission.instant_us // 1000):
+        raise refusal(Code.TIMESTAMP_OUT_OF_RANGE, objection)
+
+
+def as_replayed(stored: Stored) -> Json:
+    """The record as its producer gets it back. `recorded_at` is here and not on the bus, whose bytes are hashed."""
+    contract = CONTRACTS[stored.contract]
+    return contract.envelope(stored) | ({"recorded_at": stored.recorded_at} if contract.shows_recorded_at else {})

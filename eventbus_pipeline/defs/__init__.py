@@ -1,0 +1,1 @@
+"""Dagster wiring. The logic is in `runs` and below."""

@@ -1,0 +1,129 @@
+"""Goes through the inbox and the named paths, and accounts for every file: a snapshot, a reason, or a fault."""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import msgspec
+
+from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
+from eventbus_pipeline.contract.ids import digest
+from eventbus_pipeline.ingest.discovery import Kind, files_under, kind_of
+from eventbus_pipeline.ingest.retention import Input, Retainer
+from eventbus_pipeline.ingest.unpacking import Member, Unpacker
+from eventbus_pipeline.storage.files import Signature, sha256_of, signature
+from eventbus_pipeline.storage.run import Run
+from eventbus_pipeline.storage.versioned import StateFile
+
+
+class SeenFile(msgspec.Struct):
+    """What a file held when it last had this signature."""
+
+    signature: Signature
+    snapshots: list[tuple[str, str]]
+    skipped: dict[str, int]
+
+
+SEEN_FILES = StateFile("state/inputs.json", "seen_files.v1", SeenFile)
+
+
+@dataclass
+class Found:
+    inputs: list[Input] = field(default_factory=list)
+    skipped: Counter[str] = field(default_factory=Counter)
+    warnings: list[Fault] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)
+
+    def add(self, other: "Found") -> None:
+        self.inputs += other.inputs
+        self.skipped += other.skipped
+        self.warnings += other.warnings
+        self.faults += other.faults
+
+    @property
+    def is_unrecognised(self) -> bool:
+        return not (self.inputs or self.faults or self.skipped["no_records"])
+
+
+class Collector:
+    def __init__(self, run: Run, retainer: Retainer, scratch: Path) -> None:
+        self._run, self._retainer, self._scratch = run, retainer, scratch
+        self._seen = SEEN_FILES.load(run.folder)
+        self.found = Found()
+        self.newly_seen: dict[str, SeenFile] = {}
+
+    def collect(self, path: Path, *, named: bool) -> None:
+        """A path that was named, or one entry of the inbox."""
+        kind = kind_of(path.name)
+        if path.is_dir():
+            found, must_hold_something = Found(), named
+            for file in files_under(path, self._run.folder):
+                found.add(self._file(file, kind_of(f"{path.name}/{file.relative_to(path)}")))
+        else:
+            must_hold_something = named or kind in (Kind.EXPECTED, Kind.POSSIBLE)
+            found = self._file(path, Kind.EXPECTED if must_hold_something else kind)
+        if must_hold_something and found.is_unrecognised and path != self._run.folder.inbox:
+            fault = Fault(Code.UNRECOGNIZED_INPUT, "It holds no export, log or events of a known format.")
+            found.faults.append(self._placed(fault, path, self._run.folder.relative(path)))
+        self.found.add(found)
+
+    def _file(self, path: Path, kind: Kind) -> Found:
+        origin, found = self._run.folder.relative(path), Found()
+        if not kind.is_read:
+            self._member(Member(origin, kind), path, found)
+            return found
+        before, seen = signature(path), self._seen.get(origin)
+        if before is None or not path.is_file():
+            message = "There is no such file, or it is a broken link or a pipe."
+            fault = Fault(Code.UNRECOGNIZED_INPUT, message, "Check the path.", source_uri=origin)
+            (found.faults if kind is Kind.EXPECTED else found.warnings).append(fault)
+            return found
+        if seen and seen.signature == before:
+            known = [Input(name, snapshot) for name, sha in seen.snapshots if (snapshot := self._retainer.known(sha))]
+            if len(known) == len(seen.snapshots):
+                return Found(known, Counter(seen.skipped))
+        self._run.workers.expect(before[0] * (4 if path.suffix.lower() == ".zip" else 1))
+        try:
+            for member in Unpacker(path, self._run.settings, self._scratch).members(origin, kind):
+                self._member(member, path, found)
+        except EventBusError as error:
+            found.faults.append(self._placed(error.faults[0], path, origin))
+        if found.inputs and not found.faults:
+            snapshots = [(item.origin, item.snapshot.sha256) for item in found.inputs]
+            self.newly_seen[origin] = SeenFile(before, snapshots, dict(found.skipped))
+        return found
+
+    def _member(self, member: Member, path: Path, found: Found) -> None:
+        if not member.kind.is_read:
+            found.skipped[member.kind.value] += 1
+            if member.kind is Kind.UNREAD:
+                message = "This kind of file may hold messages, and is not read. Unpack an archive that is no zip."
+                found.warnings.append(Fault(Code.FILE_NOT_READ, message, source_uri=member.origin))
+            return
+        try:
+            retained, waiting_line = self._retainer.retain(member)
+        except EventBusError as error:
+            self._unreadable(member, error.faults[0], path, found)
+            return
+        if retained:
+            found.inputs.append(retained)
+        else:
+            found.skipped["no_records"] += 1
+        if waiting_line:
+            message = "The last line is not whole yet, and waits."
+            found.warnings.append(Fault(Code.LINE_INCOMPLETE, message, source_uri=member.origin, line=waiting_line))
+
+    def _unreadable(self, member: Member, fault: Fault, path: Path, found: Found) -> None:
+        """In a zip or a folder, a file of another format is none of our business. A damaged one may be, so it stops us."""
+        foreign = fault.code is Code.UNRECOGNIZED_INPUT
+        if member.kind is Kind.EXPECTED or (member.kind is Kind.POSSIBLE and not foreign):
+            found.faults.append(self._placed(fault, path, member.origin))
+            return
+        found.skipped["not_recognised"] += 1
+        if member.kind is Kind.POSSIBLE or ".json" in member.origin.rpartition("/")[2].lower():
+            found.warnings.append(Fault(Code.FILE_NOT_READ, fault.message, source_uri=member.origin))
+
+    def _placed(self, fault: Fault, path: Path, origin: str) -> Fault:
+        inside = origin.removeprefix(self._run.folder.relative(path))
+        key = digest(fault.code, sha256_of(path) if path.is_file() else origin, inside)
+        return replace(fault, source_uri=fault.source_uri or origin, waiver_key=key)

@@ -1,0 +1,83 @@
+"""Which files are inputs, and which are only their neighbours."""
+
+import os
+import re
+from collections.abc import Iterator
+from enum import Enum
+from pathlib import Path, PurePosixPath
+
+from eventbus_pipeline.storage.folder import OWN_NAMES, DataFolder
+
+_NEIGHBOURS = {
+    *("user", "users", "user_settings", "message_feedback", "shared_conversations", "model_comparisons"),
+    *("library_files", "conversation_asset_file_names", "export_manifest", "sessions-index", "sora", "shopping"),
+}
+_UNREAD = {"group_chats", "projects", "memories"}
+_UNFINISHED = (".crdownload", ".part", ".partial", ".download", ".tmp", ".opdownload", ".filepart", "~")
+_READABLE = (".json", ".jsonl", ".ndjson", ".zip", ".zst", ".gz")
+_OTHER_ARCHIVES = (".tar", ".tar.gz", ".tgz", ".tar.zst", ".7z", ".rar", ".bz2", ".xz")
+_UPLOAD = re.compile(r"file[-_][0-9a-z]{16,}")
+_COPY_NUMBER = re.compile(r"( \(\d+\)| \d+| - copy| copy)+$")
+
+
+class Kind(Enum):
+    """What a file's name says. The value of a kind that is skipped is the reason counted."""
+
+    EXPECTED = "expected"
+    """Must be readable, wherever it lies."""
+    POSSIBLE = "possible"
+    """Must be readable if it lies in the inbox itself. In a zip or a folder it may be anything."""
+    TEXT = "text"
+    """Read if it turns out to be a known format."""
+    UNREAD = "not_read"
+    NEIGHBOUR = "export_neighbour"
+    HIDDEN = "hidden_file"
+    UNFINISHED = "unfinished_download"
+    OTHER = "media_or_other"
+
+    @property
+    def is_read(self) -> bool:
+        return self in (Kind.EXPECTED, Kind.POSSIBLE, Kind.TEXT)
+
+
+def kind_of(relative: str) -> Kind:
+    path = PurePosixPath(relative.replace("\\", "/").lower())
+    name, stem = path.name, _COPY_NUMBER.sub("", path.stem)
+    if name.startswith((".", "~$")) or "__macosx" in path.parts:
+        return Kind.HIDDEN
+    if name.endswith(_UNFINISHED) or path.parent.name.endswith(".download"):
+        return Kind.UNFINISHED
+    if _UPLOAD.match(name) or name.endswith(".meta.json") or name == "chat.html":
+        return Kind.NEIGHBOUR
+    if path.suffix == ".json" and stem in _NEIGHBOURS:
+        return Kind.NEIGHBOUR
+    if name.endswith(_OTHER_ARCHIVES) or (path.suffix == ".json" and stem in _UNREAD):
+        return Kind.UNREAD
+    if name.endswith(_READABLE):
+        return Kind.EXPECTED if "conversations" in name else Kind.POSSIBLE
+    return Kind.TEXT if path.suffix in ("", ".txt", ".log") or ".json" in name else Kind.OTHER
+
+
+def natural_order(name: str) -> list[object]:
+    """Sorts part-2 before part-10: the order of files is the order in which their records are admitted."""
+    return [[int(part) if at % 2 else part for at, part in enumerate(re.split(r"([0-9]{1,18})", name.lower()))], name]
+
+
+def files_under(top: Path, folder: DataFolder) -> Iterator[Path]:
+    """Every file in a tree, following links once, and leaving out what the product itself wrote."""
+    own = {folder / name for name in OWN_NAMES if name != "inbox"}
+    visited: set[Path] = set()
+
+    def walk(path: Path) -> Iterator[Path]:
+        if not path.is_dir():
+            yield path
+        elif (real := path.resolve()) not in visited and real.name != ".git" and (path == top or real not in own):
+            visited.add(real)
+            for name in sorted(os.listdir(path), key=natural_order):  # noqa: PTH208
+                yield from walk(path / name)
+
+    return walk(top)
+
+
+def inbox_entries(folder: DataFolder) -> list[Path]:
+    return sorted(folder.inbox.iterdir(), key=lambda path: natural_order(path.name)) if folder.inbox.is_dir() else []

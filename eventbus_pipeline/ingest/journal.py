@@ -1,0 +1,157 @@
+"""The journal: producers' records in the order they were accepted, from files, Python and HTTP alike.
+
+It is the one admission state of the four contracts, in SQLite. Every use is under the `journal` lock,
+and without a write-ahead log, so it also works on a shared file system.
+"""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from eventbus_pipeline.contract.errors import (
+    Code,
+    Fault,
+    StorageError,
+    UnknownVersionError,
+    storage_errors,
+    unknown_version,
+)
+from eventbus_pipeline.contract.producers.base import Stored, Submission
+from eventbus_pipeline.contract.producers.registry import CONTRACTS
+from eventbus_pipeline.contract.times import iso, now_ms
+from eventbus_pipeline.contract.wire import encode_line, json_text
+from eventbus_pipeline.sources.journal_extract import EXTRACT_VERSION
+from eventbus_pipeline.storage.files import make_folder, names_in
+from eventbus_pipeline.storage.folder import JOURNAL, DataFolder
+from eventbus_pipeline.storage.locks import locked
+from eventbus_pipeline.storage.versioned import require_version
+
+_VERSION = 1
+_EXTRACTS = "raw/journal"
+_SCHEMA = (
+    """CREATE TABLE journal (
+        position INTEGER PRIMARY KEY, contract TEXT NOT NULL, record_id TEXT NOT NULL, stream TEXT NOT NULL,
+        sequence INTEGER NOT NULL, instant_us INTEGER NOT NULL, idempotency_key TEXT, fingerprint TEXT,
+        envelope TEXT NOT NULL, recorded_at TEXT NOT NULL, origin TEXT NOT NULL)""",
+    "CREATE UNIQUE INDEX by_id ON journal (contract, record_id)",
+    "CREATE UNIQUE INDEX by_key ON journal (contract, idempotency_key) WHERE idempotency_key IS NOT NULL",
+    "CREATE UNIQUE INDEX by_sequence ON journal (contract, stream, sequence)",
+    f"PRAGMA user_version = {_VERSION}",
+)
+
+
+class Journal:
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
+
+    def select(self, condition: str, *values: object) -> list[Stored]:
+        rows = self._connection.execute(f"SELECT * FROM journal WHERE {condition}", values)
+        return [Stored._make((*row[:8], msgspec.json.decode(row[8]), *row[9:])) for row in rows]
+
+    def last_position(self) -> int:
+        return int(self._connection.execute("SELECT coalesce(max(position), 0) FROM journal").fetchone()[0])
+
+    def admit(self, submission: Submission, origin: str) -> tuple[Stored, bool]:
+        """The stored record, and whether it was there before. Raises a `ConflictError`, and then stores nothing."""
+        placed = CONTRACTS[submission.contract].place(submission, _History(self, submission.contract))
+        if isinstance(placed, Stored):
+            return placed, True
+        stored = Stored(
+            self.last_position() + 1,
+            submission.contract,
+            placed.record_id,
+            submission.stream,
+            placed.sequence,
+            submission.instant_us,
+            submission.idempotency_key,
+            submission.fingerprint,
+            submission.envelope,
+            iso(now_ms()),
+            origin,
+        )
+        self.insert(stored)
+        return stored, False
+
+    def insert(self, stored: Stored) -> None:
+        row: list[Any] = [*stored[:8], json_text(stored.envelope), *stored[9:]]
+        self._connection.execute("INSERT INTO journal VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
+
+
+class _History:
+    def __init__(self, journal: Journal, contract: str) -> None:
+        self._journal, self._contract = journal, contract
+
+    def _one(self, condition: str, *values: object) -> Stored | None:
+        return next(iter(self._journal.select(f"contract = ? AND {condition} LIMIT 1", self._contract, *values)), None)
+
+    def by_id(self, record_id: str | None) -> Stored | None:
+        return self._one("record_id = ?", record_id) if record_id else None
+
+    def by_key(self, idempotency_key: str | None) -> Stored | None:
+        return self._one("idempotency_key = ?", idempotency_key) if idempotency_key else None
+
+    def last(self, stream: str) -> Stored | None:
+        return self._one("stream = ? ORDER BY sequence DESC", stream)
+
+    def at(self, stream: str, sequence: int) -> Stored | None:
+        return self._one("stream = ? AND sequence = ?", stream, sequence)
+
+
+@contextmanager
+def transaction(folder: DataFolder) -> Iterator[Journal]:
+    """What the block stores is on the disk when it ends. If it raises, nothing is stored."""
+    try:
+        with storage_errors(), locked(folder, "journal"):
+            make_folder((folder / JOURNAL).parent)
+            with closing(sqlite3.connect(folder / JOURNAL, isolation_level=None, timeout=30)) as connection:
+                connection.execute("PRAGMA journal_mode = PERSIST")
+                connection.execute("PRAGMA synchronous = FULL")
+                _prepare(connection, folder)
+                connection.execute("BEGIN")
+                yield Journal(connection)
+                connection.execute("COMMIT")
+    except sqlite3.Error as error:
+        raise StorageError(Fault(Code.STORAGE_UNAVAILABLE, f"The journal: {error}.", source_uri=JOURNAL)) from error
+
+
+def _prepare(connection: sqlite3.Connection, folder: DataFolder) -> None:
+    """Create a missing journal, with all that earlier runs took from a lost one."""
+    version = connection.execute("PRAGMA user_version").fetchone()[0]
+    if version == _VERSION:
+        return
+    if version:
+        raise UnknownVersionError(unknown_version(f"journal.v{version}", f"journal.v{_VERSION}", JOURNAL))
+    connection.execute("BEGIN")
+    for statement in _SCHEMA:
+        connection.execute(statement)
+    for name in names_in(folder / _EXTRACTS):
+        if name.endswith(".jsonl") and name[0].isdecimal():
+            _restore(Journal(connection), folder, f"{_EXTRACTS}/{name}")
+    connection.execute("COMMIT")
+
+
+def _restore(journal: Journal, folder: DataFolder, uri: str) -> None:
+    with (folder / uri).open("rb") as extract:
+        for line in extract:
+            try:
+                require_version(line, EXTRACT_VERSION, uri)
+                row = msgspec.json.decode(line)
+                journal.insert(Stored(*(row[name] for name in Stored._fields)))
+            except (ValueError, KeyError):
+                remedy = "Restore this file or the journal from a backup."
+                fault = Fault(Code.STORAGE_UNAVAILABLE, "The journal's extract is damaged.", remedy, source_uri=uri)
+                raise StorageError(fault) from None
+
+
+def write_extract(folder: DataFolder, after: int, through: int, draft: Path) -> str:
+    """Copy these positions to a file, a page at a time so that the door goes on. Returns where it belongs."""
+    with draft.open("wb") as extract:
+        for start in range(after, through, 1000):
+            with transaction(folder) as journal:
+                page = journal.select("position > ? AND position <= ? ORDER BY 1", start, min(start + 1000, through))
+            extract.writelines(encode_line({"schema_version": EXTRACT_VERSION} | row._asdict()) for row in page)
+    return f"{_EXTRACTS}/{after + 1:012}.jsonl"

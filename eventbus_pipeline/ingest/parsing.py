@@ -1,0 +1,237 @@
+"""Parses snapshots, a chunk of records for each task. Lines go to a spill file, and only their keys come back."""
+
+import hashlib
+import pickle
+from array import array
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple, TypeVar
+
+import msgspec
+from xxhash import xxh3_64_intdigest
+
+from eventbus_pipeline.contract.errors import FIX_OR_WAIVE, Code, EventBusError, Fault
+from eventbus_pipeline.contract.ids import digest
+from eventbus_pipeline.contract.json_input import ANY, MalformedError, check_depth, decode
+from eventbus_pipeline.contract.times import Window
+from eventbus_pipeline.contract.wire import ROLES, Event, Required, encode_line
+from eventbus_pipeline.ingest.ledger import Rules
+from eventbus_pipeline.ingest.splitter import LINES, Span, split, too_large
+from eventbus_pipeline.sources import FORMATS, format_of
+from eventbus_pipeline.sources.base import OtherFormatError, Reader
+
+if TYPE_CHECKING:
+    from eventbus_pipeline.contract.producers.base import Submission
+
+T = TypeVar("T")
+
+ROW_FIELDS = ("text", "identity", "timestamp_ms", "role", "offset", "size", "line")
+"""The numbers kept for each event: two digests, then what is needed to sort it and to find its line again."""
+
+_CHUNK_BYTES = 4_000_000
+_ROLE_NUMBERS = {role: number for number, role in enumerate(ROLES)}
+_63_BITS = (1 << 63) - 1
+
+Title = tuple[str, str, str, int | None]
+
+
+class RawFile(NamedTuple):
+    path: Path
+    uri: str
+
+
+class Document(NamedTuple):
+    """A snapshot, ready to parse."""
+
+    origin: str
+    sha256: str
+    format: str
+    framing: str
+    files: list[RawFile]
+
+
+class Chunk(NamedTuple):
+    number: int
+    """Of its document, among those being parsed."""
+    document: Document
+    spans: list[tuple[int, Span]]
+    """Records, each with the number of the file that holds it."""
+    rules: Rules
+    spill: Path
+    fault: Fault | None
+    """Why the document ends here."""
+
+
+class Offered(NamedTuple):
+    submission: "Submission"
+    line: int
+    record_sha256: str
+
+
+@dataclass
+class Parsed:
+    """What one chunk held."""
+
+    number: int
+    spill: Path
+    size: int = 0
+    keys: bytearray = field(default_factory=bytearray)
+    rows: "array[int]" = field(default_factory=lambda: array("q"))
+    submissions: int = 0
+    titles: list[Title] = field(default_factory=list)
+    skipped: Counter[str] = field(default_factory=Counter)
+    rejects: list[Fault] = field(default_factory=list)
+    warnings: dict[tuple[Code, str], Fault] = field(default_factory=dict)
+    surrogates: int = 0
+    recovered: int = 0
+
+    def offered(self) -> list[Offered]:
+        return pickle.loads(self.spill.with_suffix(".offered").read_bytes()) if self.submissions else []
+
+
+def chunks(documents: list[Document], first_number: int, rules: Rules, scratch: Path) -> Iterator[Chunk]:
+    for number, document in enumerate(documents, first_number):
+        spans: list[tuple[int, Span]] = []
+        size = part = 0
+        fault, splittable = None, not FORMATS[document.format].is_log
+        try:
+            for located in _spans(document, rules):
+                spans.append(located)
+                size += located[1].size
+                if splittable and size >= _CHUNK_BYTES:
+                    yield Chunk(number, document, spans, rules, scratch / f"spill-{number}-{part}", None)
+                    spans, size, part = [], 0, part + 1
+        except EventBusError as error:
+            fault = replace(error.faults[0], source_uri=document.origin, waiver_key=digest(error.code, document.sha256))
+        yield Chunk(number, document, spans, rules, scratch / f"spill-{number}-{part}", fault)
+
+
+def _spans(document: Document, rules: Rules) -> Iterator[tuple[int, Span]]:
+    lines_before = 0
+    for number, raw in enumerate(document.files):
+        with raw.path.open("rb") as file:
+            for span in split(file, document.framing, rules.max_record_bytes):
+                yield number, span._replace(line=span.line + lines_before) if lines_before else span
+            if number + 1 < len(document.files):
+                file.seek(0)
+                lines_before += sum(line.endswith(b"\n") for line in file)
+
+
+def parse_chunk(chunk: Chunk) -> Parsed:
+    with chunk.spill.open("wb", buffering=1 << 18) as spill:
+        sink = _Sink(chunk, spill)
+        for number, raw in enumerate(chunk.document.files):
+            with raw.path.open("rb") as file:
+                for span in (span for holder, span in chunk.spans if holder == number):
+                    sink.read(file, raw.uri, span)
+    if sink.offered:
+        chunk.spill.with_suffix(".offered").write_bytes(pickle.dumps(sink.offered))
+    sink.parsed.submissions = len(sink.offered)
+    sink.parsed.rejects += [chunk.fault] if chunk.fault else []
+    return sink.parsed
+
+
+class _Sink:
+    """The `Sink` that readers report to."""
+
+    def __init__(self, chunk: Chunk, spill: BinaryIO) -> None:
+        self._document, self._rules, self._spill = chunk.document, chunk.rules, spill
+        self._format = FORMATS[chunk.document.format]
+        self._window = Window(chunk.rules.earliest_ms, chunk.rules.latest_ms)
+        self._readers: dict[str, Reader] = {self._format.name: self._format.reader(self)}
+        self._data, self._line, self._spilled, self._mended = b"", 0, 0, 0
+        self.source_uri = self.place = ""
+        self.mask_credentials = chunk.rules.mask_credentials
+        self.parsed = Parsed(chunk.number, chunk.spill)
+        self.offered: list[Offered] = []
+
+    def read(self, file: BinaryIO, uri: str, span: Span) -> None:
+        self.source_uri, self._line, self.place, self._mended = uri, span.line, str(span.offset), 0
+        self.parsed.size += span.size
+        file.seek(span.offset)
+        too_long = span.size > self._rules.max_record_bytes and not self._format.is_accepted
+        self._data = file.read(4096 if too_long else span.size)
+        try:
+            if too_long:
+                raise EventBusError(too_large(self._rules.max_record_bytes, span.line))
+            if not self._format.is_accepted:
+                check_depth(self._data, self._rules.max_json_depth)
+            self._dispatch()
+        except MalformedError as error:
+            in_lines = self._document.framing == LINES
+            self._line += 0 if in_lines else error.line
+            self.reject(Code.MALFORMED_JSONL if in_lines else Code.MALFORMED_INPUT, str(error))
+        except EventBusError as error:
+            self.reject(error.code, error.faults[0].message)
+        self.parsed.surrogates += self._mended
+
+    def _dispatch(self) -> None:
+        try:
+            self._readers[self._format.name](self._data)
+            return
+        except OtherFormatError:
+            self._mended = 0
+            other = format_of(decode(self._data, ANY)[0])
+        if other and other is not self._format and not other.is_log:
+            self._readers.setdefault(other.name, other.reader(self))(self._data)
+        elif self._format.holds_conversations:
+            self.skip("not_a_conversation")
+            self.warn(Code.ENTRY_SKIPPED, "An entry that is no conversation was skipped.")
+        else:
+            self.reject(Code.SCHEMA_VIOLATION, "The record is neither an event.v1 nor of a producer contract.")
+
+    def decode(self, data: bytes, decoder: msgspec.json.Decoder[T]) -> T:
+        value, replaced = decode(data, decoder)
+        self._mended += replaced
+        return value
+
+    def event(self, event: Event) -> bool:
+        if not self._format.is_accepted and not self._is_plausible(event):
+            return False
+        self.parsed.recovered += event.timestamp_source is not None
+        self._keep(event, encode_line(event), 0)
+        return True
+
+    def document(self, required: Required, document: dict[str, Any], identity: bytes) -> None:
+        if self._is_plausible(required):
+            self._keep(required, encode_line(document), xxh3_64_intdigest(identity) & _63_BITS | 1)
+
+    def _is_plausible(self, event: Required) -> bool:
+        if objection := self._window.objection(event.timestamp_ms):
+            self.reject(Code.TIMESTAMP_OUT_OF_RANGE, objection, event.source.source_record_id, event.event_id)
+        return not objection
+
+    def _keep(self, event: Required, line: bytes, identity: int) -> None:
+        text = xxh3_64_intdigest(event.content.encode()) & _63_BITS
+        self.parsed.keys += hashlib.sha256(event.event_id.encode()).digest()[:16]
+        role = _ROLE_NUMBERS[event.role]
+        self.parsed.rows.extend((text, identity, event.timestamp_ms, role, self._spilled, len(line), self._line))
+        self._spilled += self._spill.write(line)
+
+    def submit(self, submission: "Submission") -> None:
+        self.offered.append(Offered(submission, self._line, self._record_sha256()))
+
+    def skip(self, reason: str) -> None:
+        self.parsed.skipped[reason] += 1
+
+    def reject(self, code: Code, message: str, record_id: str | None = None, scope: str | None = None) -> None:
+        key = digest(code, scope, record_id or "") if scope else digest(code, self._record_sha256())
+        self.parsed.rejects.append(replace(self._fault(code, message, record_id), waiver_key=key))
+
+    def warn(self, code: Code, message: str, record_id: str | None = None) -> None:
+        first = self.parsed.warnings.get((code, message))
+        counted = replace(first, count=first.count + 1) if first else self._fault(code, message, record_id)
+        self.parsed.warnings[code, message] = counted
+
+    def title(self, source_system: str, conversation_id: str, title: str, updated_ms: int | None) -> None:
+        plausible = updated_ms is not None and not self._window.objection(updated_ms)
+        self.parsed.titles.append((source_system, conversation_id, title, updated_ms if plausible else None))
+
+    def _fault(self, code: Code, message: str, record_id: str | None) -> Fault:
+        remedy = FIX_OR_WAIVE if code is Code.INVALID_ARGUMENT else ""
+        return Fault(code, message, remedy, None, self._document.origin, self._line, record_id)
+
+    def _record_sha256(self) -> str:
+        return hashlib.sha256(self._data.strip()).hexdigest()

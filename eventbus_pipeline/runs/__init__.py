@@ -1,0 +1,1 @@
+"""Whole runs: the stages in their order, each under a run record."""

@@ -1,0 +1,198 @@
+"""ChatGPT exports: each record is a conversation, whose `mapping` is a tree of messages."""
+
+from functools import partial
+from typing import Any, Generic, TypeVar
+
+import msgspec
+
+from eventbus_pipeline.contract.errors import Code
+from eventbus_pipeline.contract.ids import digest, event_id
+from eventbus_pipeline.contract.json_input import ANY, as_object, as_text
+from eventbus_pipeline.contract.times import time_or_none, to_ms
+from eventbus_pipeline.contract.wire import EVENT_VERSION, ROLES, Event, Role, Source
+from eventbus_pipeline.sources.base import Format, OtherFormatError, Sink, present
+from eventbus_pipeline.sources.chatgpt_content import Content, read_citations, read_content, read_uploads
+from eventbus_pipeline.sources.tree import ROOT, Lineage, parents_first
+
+SYSTEM = "chatgpt_export"
+_ROLES: dict[str, Role] = {**{role: role for role in ROLES}, "developer": "system"}
+_NULL = msgspec.Raw(b"null")
+N = TypeVar("N")
+
+
+class _Author(msgspec.Struct, gc=False):
+    role: str
+    name: Any = None
+
+
+class _Metadata(msgspec.Struct, gc=False):
+    model_slug: Any = None
+    is_visually_hidden_from_conversation: Any = None
+    user_context_message_data: Any = None
+    attachments: Any = None
+    content_references: msgspec.Raw = _NULL  # large, and only decoded for a text that has markers
+    citations: msgspec.Raw = _NULL
+
+
+class _Message(msgspec.Struct, gc=False):
+    author: _Author
+    id: Any = None
+    create_time: Any = None
+    content: Any = None
+    metadata: _Metadata | None = None
+    recipient: Any = None
+
+
+class _Node(msgspec.Struct, gc=False):
+    message: _Message | None = None
+    parent: Any = None
+
+
+class _Conversation(msgspec.Struct, Generic[N], gc=False):
+    mapping: dict[str, N]
+    id: Any = None
+    conversation_id: Any = None
+    title: Any = None
+    create_time: Any = None
+    update_time: Any = None
+    default_model_slug: Any = None
+
+
+_WHOLE = msgspec.json.Decoder(_Conversation[_Node])
+_NODE_BY_NODE = msgspec.json.Decoder(_Conversation[msgspec.Raw])
+_NODE = msgspec.json.Decoder(_Node | None)
+_NO_METADATA = _Metadata()
+
+
+def _read(sink: Sink, data: bytes) -> None:
+    broken: dict[str, str] = {}
+    try:
+        conversation = sink.decode(data, _WHOLE)
+    except msgspec.ValidationError:
+        conversation = _decode_node_by_node(sink, data, broken)
+    reader = _ConversationReader(sink, conversation)
+    for key, cause in broken.items():
+        sink.reject(Code.SCHEMA_VIOLATION, f"The node is no ChatGPT message: {cause}.", key, reader.id)
+    parents = {key: as_text(node.parent) for key, node in conversation.mapping.items()}
+    lineages: dict[str | None, Lineage] = {}
+    for key in parents_first(parents):
+        lineage, message = lineages.get(parents[key], ROOT), conversation.mapping[key].message
+        if message is not None:
+            lineage = reader.read_message(key, message, lineage)
+        elif key not in broken:
+            sink.skip("structural_node")
+        lineages[key] = lineage
+
+
+def _decode_node_by_node(sink: Sink, data: bytes, broken: dict[str, str]) -> _Conversation[_Node]:
+    """The slow way, so that one odd node does not take its conversation with it."""
+    try:
+        conversation: _Conversation[Any] = sink.decode(data, _NODE_BY_NODE)
+    except msgspec.ValidationError:
+        raise OtherFormatError from None
+    for key, raw in conversation.mapping.items():
+        try:
+            conversation.mapping[key] = sink.decode(bytes(raw), _NODE) or _Node()
+        except msgspec.ValidationError as error:
+            broken[key] = str(error)
+            conversation.mapping[key] = _Node(parent=as_object(sink.decode(bytes(raw), ANY)).get("parent"))
+    return conversation
+
+
+def _stand_in_id(conversation: _Conversation[_Node]) -> str:
+    """For a conversation without an id: its start and its first prompt, which later exports keep."""
+    messages = [(key, node.message) for key, node in conversation.mapping.items() if node.message]
+    firsts = [
+        (m.author.role != "user", time_or_none(m.create_time) or 0, key, read_content(m.content).text)
+        for key, m in messages
+    ]
+    return "conv_" + digest(str(time_or_none(conversation.create_time)), *map(str, min(firsts, default=())))
+
+
+class _ConversationReader:
+    def __init__(self, sink: Sink, conversation: _Conversation[_Node]) -> None:
+        self.id = as_text(conversation.conversation_id) or as_text(conversation.id) or _stand_in_id(conversation)
+        self._sink = sink
+        self._title = as_text(conversation.title)
+        self._model = as_text(conversation.default_model_slug)
+        self._start_ms = time_or_none(conversation.create_time) or time_or_none(conversation.update_time)
+        self._used_ids: set[str] = set()
+        if self._title:
+            sink.title(SYSTEM, self.id, self._title, time_or_none(conversation.update_time))
+
+    def read_message(self, key: str, message: _Message, lineage: Lineage) -> Lineage:
+        sink, record_id = self._sink, as_text(message.id)
+        if record_id is None or record_id in self._used_ids:
+            record_id = key or digest(key)
+        self._used_ids.add(record_id)
+        try:
+            dated_ms = to_ms(message.create_time)
+        except ValueError as error:
+            sink.reject(Code.TIMESTAMP_OUT_OF_RANGE, f"create_time {error}.", record_id, self.id)
+            return lineage
+        content = _content_of(message)
+        time_ms = dated_ms
+        if time_ms is None:
+            if not content.text and not content.attachments:
+                sink.skip("structural_node")
+                return lineage
+            time_ms = lineage.dated_ms or self._start_ms
+        if time_ms is None:
+            cause = "The message has no time, nor has any ancestor or the conversation."
+            sink.reject(Code.TIMESTAMP_OUT_OF_RANGE, cause, record_id, self.id)
+            return lineage
+        event = self._event(record_id, time_ms, message, content)
+        if dated_ms is None:
+            event.timestamp_source = "ancestor" if lineage.dated_ms else "conversation"
+        following = lineage.attach(event, dated_ms)
+        return following if sink.event(event) else lineage
+
+    def _event(self, record_id: str, time_ms: int, message: _Message, content: Content) -> Event:
+        sink, metadata, text = self._sink, message.metadata or _NO_METADATA, content.text
+        role = _ROLES.get(message.author.role.strip().lower())
+        if role is None:
+            sink.warn(Code.UNKNOWN_TYPE, f"The role {message.author.role!r} is stored as system.", record_id)
+        for kind in content.unknown:
+            sink.warn(Code.UNKNOWN_TYPE, f"Content of the type {kind!r} is kept as it came.", record_id)
+        event = Event(
+            EVENT_VERSION,
+            event_id(SYSTEM, self.id, record_id),
+            time_ms,
+            role or "system",
+            text,
+            Source(SYSTEM, record_id, sink.source_uri),
+            conversation_id=self.id,
+            title=self._title,
+            model=as_text(metadata.model_slug) or (self._model if role == "assistant" else None),
+            content_type=content.content_type,
+            hidden=bool(metadata.is_visually_hidden_from_conversation)
+            or content.content_type in ("user_editable_context", "model_editable_context"),
+            attachments=content.attachments or None,
+        )
+        if role == "tool":
+            event.tool = present(name=as_text(message.author.name)) or None
+        elif role == "assistant" and message.recipient not in (None, "", "all"):
+            event.tool = present(name=as_text(message.recipient))
+        if "\ue200" in text or "【" in text:
+            references = sink.decode(bytes(metadata.content_references), ANY)
+            event.citations = read_citations(text, references, sink.decode(bytes(metadata.citations), ANY)) or None
+        return event
+
+
+def _content_of(message: _Message) -> Content:
+    content, metadata = read_content(message.content), message.metadata or _NO_METADATA
+    if metadata.attachments:
+        content.attachments.extend(read_uploads(metadata.attachments))
+    if metadata.user_context_message_data and not content.text:  # custom instructions, as 2023 stored them
+        values = as_object(metadata.user_context_message_data)
+        texts = [values[name] for name in sorted(values, reverse=True) if isinstance(values[name], str)]
+        return content._replace(text="\n".join(filter(None, texts)), content_type="user_editable_context")
+    return content
+
+
+FORMAT = Format(
+    SYSTEM,
+    recognises=lambda record: isinstance(record.get("mapping"), dict),
+    reader=lambda sink: partial(_read, sink),
+    holds_conversations=True,
+)

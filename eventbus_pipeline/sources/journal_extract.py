@@ -1,0 +1,38 @@
+"""Extracts of the journal: producers' records that have been accepted. Nothing in one can be rejected."""
+
+from functools import partial
+from typing import Final
+
+from eventbus_pipeline.contract.ids import event_id
+from eventbus_pipeline.contract.json_input import ANY
+from eventbus_pipeline.contract.wire import EVENT_VERSION, Event, Source
+from eventbus_pipeline.sources.base import Format, Sink
+
+EXTRACT_VERSION: Final = "journal_row.v1"
+
+
+def _read(sink: Sink, data: bytes) -> None:
+    from eventbus_pipeline.contract.producers.base import Stored
+    from eventbus_pipeline.contract.producers.registry import CONTRACTS
+
+    row = ANY.decode(data)
+    stored = Stored(*(row[name] for name in Stored._fields))
+    contract = CONTRACTS[stored.contract]
+    envelope = contract.envelope(stored)
+    message = contract.message(envelope)
+    event = Event(
+        EVENT_VERSION,
+        event_id(contract.name, stored.record_id),
+        stored.instant_us // 1000,
+        message.role,
+        message.content,
+        Source(contract.name, stored.record_id, sink.source_uri),
+        conversation_id=message.conversation_id,
+        content_type=message.content_type,
+        envelope=envelope,
+    )
+    sink.event(event)
+
+
+# Never recognised in a user's file: that would be a way around the contracts' rules.
+FORMAT = Format("journal", recognises=lambda _: False, reader=lambda sink: partial(_read, sink), is_accepted=True)

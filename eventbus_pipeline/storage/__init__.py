@@ -1,0 +1,1 @@
+"""The data folder's layout, and the only ways to write to it: atomic files, locks and worker processes."""

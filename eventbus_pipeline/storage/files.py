@@ -1,0 +1,80 @@
+"""Durable writing. A file is written in a scratch folder, flushed to the disk, and only then renamed into place."""
+
+import hashlib
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+BLOCK_BYTES = 1 << 20
+
+Signature = tuple[int, int, int, int]
+
+
+def make_folder(path: Path) -> Path:
+    """Create the folder and its missing parents, each for the owner only."""
+    if not path.is_dir():
+        make_folder(path.parent)
+        path.mkdir(mode=0o700, exist_ok=True)
+        sync(path.parent)
+    return path
+
+
+def sync(path: Path) -> None:
+    """Flush a file, or a folder's list of names, to the disk."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def publish(moves: Iterable[tuple[Path, Path]]) -> None:
+    """Flush each finished file and rename it to its place. On return all of them survive a power cut."""
+    moves = list(moves)
+    for draft, _ in moves:
+        sync(draft)
+    folders = [make_folder(folder) for folder in sorted({target.parent for _, target in moves})]
+    for draft, target in moves:
+        draft.replace(target)
+    for folder in folders:
+        sync(folder)
+
+
+def write_atomically(target: Path, data: bytes, scratch: Path) -> None:
+    draft = scratch / target.name
+    draft.write_bytes(data)
+    publish([(draft, target)])
+
+
+def signature(path: Path | str) -> Signature | None:
+    """Changes whenever the file is written or replaced: a program can set the mtime back, but not the ctime."""
+    try:
+        status = os.stat(path)  # noqa: PTH116  (a run does this for every day)
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
+
+
+def blocks(file: BinaryIO, size: int | None = None) -> Iterator[bytes]:
+    """The next `size` bytes, or all the rest, a block at a time."""
+    while block := file.read(BLOCK_BYTES if size is None else min(size, BLOCK_BYTES)):
+        yield block
+        if size is not None:
+            size -= len(block)
+
+
+def sha256_of(path: Path, size: int | None = None) -> str:
+    """The hash of the file, or of its first `size` bytes."""
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        for block in blocks(file, size):
+            digest.update(block)
+    return digest.hexdigest()
+
+
+def names_in(folder: Path) -> list[str]:
+    try:
+        return sorted(os.listdir(folder))  # noqa: PTH208
+    except FileNotFoundError:
+        return []

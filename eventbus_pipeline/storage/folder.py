@@ -1,0 +1,98 @@
+"""Where everything lies in a data folder."""
+
+import os
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
+from eventbus_pipeline.contract.times import as_day
+from eventbus_pipeline.storage.files import Signature, make_folder, names_in, signature
+
+StrPath = str | os.PathLike[str]
+
+JOURNAL = "journal/journal.sqlite"
+OWN_NAMES = (
+    *("inbox", "raw", "ledger", "journal", "waivers", "eventbus", "run_records", "quarantine"),
+    *("staged", "warehouse", "state", "locks", "tmp", "dagster", "events.duckdb", "events.duckdb.wal"),
+)
+
+
+def daily_path(day: str) -> str:
+    return f"eventbus/daily/{day}.jsonl"
+
+
+def manifest_path(day: str) -> str:
+    return f"eventbus/manifest/{day}.manifest.json"
+
+
+@dataclass(frozen=True)
+class DataFolder:
+    root: Path
+
+    @classmethod
+    def at(cls, data: StrPath | None = None) -> "DataFolder":
+        """The folder given, else `EVENTBUS_DATA`, else `./data`."""
+        return cls(Path(data or os.environ.get("EVENTBUS_DATA") or "data").expanduser().resolve())
+
+    @classmethod
+    def existing(cls, data: StrPath | None) -> "DataFolder":
+        """For commands that look at a bus, so that a mistyped path is not taken for an empty one."""
+        folder = cls.at(data)
+        if not folder.root.is_dir():
+            remedy = "Check --data, or begin with `eventbus run`."
+            raise EventBusError(Fault(Code.INVALID_ARGUMENT, f"There is no data folder at {folder.root}.", remedy))
+        return folder
+
+    def __truediv__(self, relative: str) -> Path:
+        return self.root / relative
+
+    @property
+    def inbox(self) -> Path:
+        return self.root / "inbox"
+
+    @property
+    def database(self) -> Path:
+        return self.root / "events.duckdb"
+
+    def day_file(self, day: str) -> Path:
+        return self.root / daily_path(day)
+
+    def manifest(self, day: str) -> Path:
+        return self.root / manifest_path(day)
+
+    def signatures(self, day: str) -> tuple[Signature | None, Signature | None]:
+        return signature(f"{self.root}/{daily_path(day)}"), signature(f"{self.root}/{manifest_path(day)}")
+
+    def run_record(self, run_id: str) -> Path:
+        return self.root / "run_records" / f"{run_id}.run_record.json"
+
+    def relative(self, path: Path) -> str:
+        """How a path is stored: relative if it lies inside, and valid UTF-8 whatever its name."""
+        shown = path.relative_to(self.root) if path.is_relative_to(self.root) else path
+        return os.fsencode(shown).decode(errors="replace")
+
+    def days_with_manifest(self) -> list[str]:
+        return self._days("eventbus/manifest", ".manifest.json")
+
+    def days_on_disk(self) -> list[str]:
+        """Days that have a day file, a manifest or both."""
+        return sorted({*self._days("eventbus/daily", ".jsonl"), *self.days_with_manifest()})
+
+    def _days(self, folder: str, suffix: str) -> list[str]:
+        days = []
+        for name in names_in(self.root / folder):
+            if name.endswith(suffix):
+                with suppress(ValueError):
+                    days.append(as_day(name.removesuffix(suffix)))
+        return days
+
+    def prepare(self) -> None:
+        """Create what a user looks for, and keep git away from everything that the product writes."""
+        for name in ("inbox", "eventbus/daily", "eventbus/manifest"):
+            make_folder(self.root / name)
+        ignore = self.root / ".gitignore"
+        text = ignore.read_text(encoding="utf-8", errors="replace") if ignore.exists() else ""
+        if missing := [f"/{name}\n" for name in OWN_NAMES if f"/{name}" not in text.splitlines()]:
+            with ignore.open("a", encoding="utf-8") as file:
+                file.write(("\n" if text else "/.gitignore\n") + "".join(missing))

@@ -1,0 +1,76 @@
+"""Named locks on a data folder. The kernel releases one when its holder dies, so none goes stale."""
+
+import fcntl
+import logging
+import os
+import shutil
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from eventbus_pipeline.storage.files import make_folder, names_in
+from eventbus_pipeline.storage.folder import DataFolder
+
+_log = logging.getLogger("eventbus")
+_held: set[tuple[int, Path]] = set()
+
+
+@contextmanager
+def locked(folder: DataFolder, name: str, *, announce: bool = False, wait: bool = True) -> Iterator[bool]:
+    """Hold the lock, and yield whether this is the thread's outermost hold on it.
+
+    Without `wait`, a lock that is taken raises BlockingIOError.
+    """
+    path = make_folder(folder / "locks") / name
+    hold = (threading.get_ident(), path)
+    if hold in _held:
+        yield False
+        return
+    descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o600)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            if not wait:
+                raise
+            if announce:
+                _log.info("Waiting for another run on this data folder")
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        _held.add(hold)
+        yield True
+    finally:
+        _held.discard(hold)
+        os.close(descriptor)
+
+
+@contextmanager
+def workspace(folder: DataFolder, name: str, *, announce: bool = False) -> Iterator[Path]:
+    """Hold the lock and yield an empty scratch folder, on the same file system, that goes with it."""
+    with locked(folder, name, announce=announce) as outermost:
+        home = make_folder(folder / "tmp") / name
+        if outermost:
+            shutil.rmtree(home, ignore_errors=True)
+            home.mkdir(mode=0o700, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(dir=home))
+        try:
+            yield scratch
+        finally:
+            shutil.rmtree(home if outermost else scratch, ignore_errors=True)
+
+
+def sweep(folder: DataFolder) -> None:
+    """Remove the scratch folders of processes that died."""
+    for name in names_in(folder / "tmp"):
+        with suppress(BlockingIOError), locked(folder, name, wait=False) as outermost:
+            if outermost:
+                shutil.rmtree(folder / "tmp" / name, ignore_errors=True)
+
+
+def is_locked(folder: DataFolder, name: str) -> bool:
+    try:
+        with locked(folder, name, wait=False):
+            return False
+    except BlockingIOError:
+        return True

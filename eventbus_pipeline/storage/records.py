@@ -1,0 +1,100 @@
+"""Run records on disk."""
+
+import uuid
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+
+from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, invalid_argument, storage_errors
+from eventbus_pipeline.contract.run_record import RUN_RECORD_VERSION, RunRecord
+from eventbus_pipeline.contract.times import iso, now_ms
+from eventbus_pipeline.settings import Settings
+from eventbus_pipeline.storage.files import names_in, write_atomically
+from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.storage.locks import sweep, workspace
+from eventbus_pipeline.storage.run import Run
+from eventbus_pipeline.storage.versioned import require_version
+from eventbus_pipeline.storage.workers import Workers
+
+_UNFINISHED = Fault(Code.RUN_INTERRUPTED, "The run has not finished: it is still running, or it was killed.")
+
+
+def new_run_id() -> str:
+    return str(uuid.uuid4())
+
+
+@contextmanager
+def recording(folder: DataFolder, command: str, run_id: str | None = None, *, last: bool = True) -> Iterator[Run]:
+    """Keep the run's record. A run of several steps enters once for each, with `last` on the final one."""
+    settings = Settings.from_env()
+    run_id = run_id or new_run_id()
+    with storage_errors():
+        folder.prepare()
+        if folder.run_record(run_id).exists():
+            record = read_record(folder, run_id)
+        else:
+            record = _new_record(run_id, command)
+    run = Run(folder, settings, record, Workers(settings.workers))
+    try:
+        with storage_errors():
+            _save(run, [_UNFINISHED], finished=False)
+            sweep(folder)
+            yield run
+            _save(run, [] if last else [_UNFINISHED], finished=last)
+    except BaseException as error:
+        faults = [Fault(Code.RUN_INTERRUPTED, f"The run was stopped by {error!r}.")]
+        if isinstance(error, EventBusError):
+            faults = list(error.faults)
+        with suppress(OSError):  # then the unfinished record stands, and the first error is the one to show
+            _save(run, faults, finished=True)
+            if isinstance(error, EventBusError):
+                error.run_id = run_id
+        raise
+    finally:
+        run.workers.close()
+
+
+@contextmanager
+def unrecorded(folder: DataFolder) -> Iterator[Run]:
+    """For a look at the bus that is no run."""
+    settings = Settings.from_env()
+    with closing(Workers(settings.workers)) as workers:
+        yield Run(folder, settings, _new_record("", ""), workers)
+
+
+def _new_record(run_id: str, command: str) -> RunRecord:
+    started = iso(now_ms())
+    return RunRecord(
+        schema_version=RUN_RECORD_VERSION, run_id=run_id, command=command, status="error", started_at=started
+    )
+
+
+def _save(run: Run, errors: list[Fault], *, finished: bool) -> None:
+    record, counters = run.record, run.record.counters
+    did_something = counters.admitted or counters.events_written or (record.command != "run" and counters.days_checked)
+    record.errors = errors
+    record.status = "error" if errors else "success" if did_something else "empty_success"
+    record.finished_at = iso(now_ms()) if finished else None
+    with workspace(run.folder, "records") as scratch:
+        data = record.model_dump_json(indent=2, exclude_none=True).encode() + b"\n"
+        write_atomically(run.folder.run_record(record.run_id), data, scratch)
+
+
+def read_record(folder: DataFolder, run_id: str) -> RunRecord:
+    path = folder.run_record(run_id)
+    try:
+        data = path.read_bytes()
+        require_version(data, RUN_RECORD_VERSION, folder.relative(path))
+        return RunRecord.model_validate_json(data)
+    except FileNotFoundError:
+        raise invalid_argument(f"There is no run {run_id!r} in {path.parent}.") from None
+    except ValueError:
+        raise invalid_argument(f"The run record {path} is damaged.") from None
+
+
+def records_newest_first(folder: DataFolder) -> Iterator[RunRecord]:
+    """The readable records, by the time they were last written."""
+    suffix = ".run_record.json"
+    ids = [name.removesuffix(suffix) for name in names_in(folder / "run_records") if name.endswith(suffix)]
+    for run_id in sorted(ids, key=lambda run_id: folder.run_record(run_id).stat().st_mtime_ns, reverse=True):
+        with suppress(EventBusError):
+            yield read_record(folder, run_id)

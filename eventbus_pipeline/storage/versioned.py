@@ -1,0 +1,55 @@
+"""JSON files that carry a `schema_version`, so that a newer one is refused and never misread."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Generic, TypeVar
+
+import msgspec
+
+from eventbus_pipeline.contract.errors import UnknownVersionError, unknown_version
+from eventbus_pipeline.storage.files import write_atomically
+from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.storage.locks import workspace
+
+T = TypeVar("T")
+
+
+class _Versioned(msgspec.Struct):
+    schema_version: str
+
+
+class _Items(msgspec.Struct, Generic[T]):
+    schema_version: str
+    items: dict[str, T]
+
+
+def require_version(data: bytes, known: str, place: str) -> None:
+    """Raises `UnknownVersionError`, or ValueError if the bytes name no version."""
+    found = msgspec.json.decode(data, type=_Versioned).schema_version
+    if found != known:
+        raise UnknownVersionError(unknown_version(found, known, place))
+
+
+@dataclass(frozen=True)
+class StateFile(Generic[T]):
+    """A mapping that only saves work. Lost or damaged, it reads as empty, and the work is done again."""
+
+    relative: str
+    version: str
+    item: type[T]
+
+    def load(self, folder: DataFolder) -> dict[str, T]:
+        try:
+            data = (folder / self.relative).read_bytes()
+            require_version(data, self.version, self.relative)
+            return msgspec.json.decode(data, type=_Items[self.item]).items  # type: ignore[name-defined]
+        except (FileNotFoundError, ValueError):
+            return {}
+
+    def save(self, folder: DataFolder, items: dict[str, T], scratch: Path) -> None:
+        write_atomically(folder / self.relative, msgspec.json.encode(_Items(self.version, items)), scratch)
+
+    def update(self, folder: DataFolder, changes: dict[str, T]) -> None:
+        if changes:
+            with workspace(folder, "state") as scratch:
+                self.save(folder, self.load(folder) | changes, scratch)

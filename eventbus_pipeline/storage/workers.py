@@ -1,0 +1,117 @@
+"""Worker processes for the heavy stages.
+
+`multiprocessing` does not fit: forking is unsafe among Dagster's threads, spawning imports the caller's
+main module again, a Celery worker may not have such children, and its workers outlive a killed parent.
+"""
+
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+from queue import SimpleQueue
+from typing import TypeVar, cast
+
+from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+WORTHWHILE_BYTES = 16_000_000
+"""Below this, starting the workers takes longer than the work."""
+
+
+class Workers:
+    """Runs tasks in order of results, in this process until the work is large enough for more."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self._processes: list[subprocess.Popen[bytes]] = []
+        self._idle: SimpleQueue[subprocess.Popen[bytes]] = SimpleQueue()
+
+    def expect(self, work_bytes: int) -> None:
+        """Start the processes if this much work pays for them."""
+        if self._processes or self._count == 1 or work_bytes < WORTHWHILE_BYTES:
+            return
+        search_path = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(search_path), "OMP_NUM_THREADS": "1"}
+        for _ in range(self._count):
+            command = [sys.executable, "-P", "-m", __name__, str(os.getpid())]
+            process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
+            self._processes.append(process)
+            self._idle.put(process)
+
+    def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Generator[Result, None, None]:
+        """Results in the order of the tasks, so that nothing depends on the number of workers."""
+        if not self._processes:
+            yield from map(function, tasks)
+            return
+        threads = ThreadPoolExecutor(self._count)
+        running: deque[Future[Result]] = deque()
+        try:
+            for task in tasks:
+                running.append(threads.submit(self._call, function, task))
+                if len(running) > 3 * self._count:
+                    yield running.popleft().result()
+            while running:
+                yield running.popleft().result()
+        finally:
+            threads.shutdown(cancel_futures=True)
+
+    def _call(self, function: Callable[[Task], Result], task: Task) -> Result:
+        process = self._idle.get()
+        assert process.stdin and process.stdout
+        try:
+            pickle.dump((function, task), process.stdin)
+            process.stdin.flush()
+            result = pickle.load(process.stdout)
+        except (EOFError, BrokenPipeError, pickle.UnpicklingError):
+            message = "A worker process died, perhaps for lack of memory."
+            remedy = "Run again. EVENTBUS_WORKERS=1 needs the least memory."
+            raise EventBusError(Fault(Code.RUN_INTERRUPTED, message, remedy)) from None
+        finally:
+            self._idle.put(process)
+        if isinstance(result, Exception):
+            raise result
+        return cast(Result, result)
+
+    def close(self) -> None:
+        for process in self._processes:
+            process.kill()  # idle by now, and a clean exit would only free memory
+            with suppress(BrokenPipeError):
+                process.communicate()
+        self._processes, self._idle = [], SimpleQueue()
+
+
+def _die_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os._exit(1)
+
+
+def _serve(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
+    answers, sys.stdout = sys.stdout.buffer, sys.stderr
+    import pyarrow.parquet  # noqa: F401  (every task needs it: load it while the parent is still copying)
+
+    with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):
+        while True:
+            function, task = pickle.load(sys.stdin.buffer)
+            try:
+                result = function(task)
+            except Exception as error:
+                result = error
+            pickle.dump(result, answers)
+            answers.flush()
+
+
+if __name__ == "__main__":
+    _serve(int(sys.argv[1]))

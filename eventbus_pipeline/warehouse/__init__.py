@@ -1,0 +1,1 @@
+"""The bus's first consumer: Parquet files, DuckDB views, search and the report."""

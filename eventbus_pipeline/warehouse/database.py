@@ -1,0 +1,119 @@
+"""`events.duckdb`. It holds only views, so it is written only when they change or the data folder has moved."""
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from eventbus_pipeline.contract.errors import Code, Fault, storage_errors
+from eventbus_pipeline.contract.times import now_ms
+from eventbus_pipeline.storage.files import publish
+from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.storage.locks import workspace
+from eventbus_pipeline.storage.versioned import StateFile
+from eventbus_pipeline.warehouse.views import literal, statements
+
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyConnection
+
+# DuckDB and pyarrow are imported where they are used: a run that finds nothing new needs neither.
+
+TABLES = ("events", "titles", "revisions")
+_WRITTEN = StateFile("warehouse/views.json", "views.v1", str)
+_OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+
+
+def ensure_database(folder: DataFolder) -> list[Fault]:
+    """Make the views current. If an analyst's connection is in the way, return a warning and leave it for later."""
+    script = statements(folder)
+    wanted = {"views": hashlib.sha256("".join(script).encode(errors="replace")).hexdigest()}
+
+    def is_current() -> bool:
+        return _WRITTEN.load(folder) == wanted and _has_header(folder.database) and not _missing_seeds(folder)
+
+    if is_current():
+        return []
+    with workspace(folder, "database") as scratch:
+        if not is_current():
+            _write_seeds(folder, scratch)
+            if not _write_views(folder, script, scratch):
+                message = "The database is open in another program, so its views could not be brought up to date."
+                return [Fault(Code.VIEWS_NOT_UPDATED, message, source_uri=folder.database.name)]
+            _WRITTEN.save(folder, wanted, scratch)
+    return []
+
+
+def _has_header(database: Path) -> bool:
+    """Judged by size: opening and closing the file would drop the locks of a connection in this process."""
+    return database.is_file() and database.stat().st_size >= 3 * 4096
+
+
+def _missing_seeds(folder: DataFolder) -> list[Path]:
+    """DuckDB cannot read a pattern that matches no file, so each table has a file without rows."""
+    return [path for table in TABLES if not (path := folder / f"warehouse/{table}/empty.parquet").exists()]
+
+
+def _write_seeds(folder: DataFolder, scratch: Path) -> None:
+    import pyarrow.parquet as pq
+
+    from eventbus_pipeline.ingest.batch import REVISION_SCHEMA, TITLE_SCHEMA
+    from eventbus_pipeline.warehouse.day_tables import SCHEMA
+
+    for table, schema in zip(TABLES, (SCHEMA, TITLE_SCHEMA, REVISION_SCHEMA), strict=True):
+        pq.write_table(schema.empty_table(), scratch / table)
+    publish((scratch / table, folder / f"warehouse/{table}/empty.parquet") for table in TABLES)
+
+
+def _write_views(folder: DataFolder, script: list[str], scratch: Path) -> bool:
+    import duckdb
+
+    log = folder / "events.duckdb.wal"
+    try:
+        if folder.database.exists():
+            try:
+                _execute(folder.database, script)  # in place, so that tables which an analyst made are kept
+                return True
+            except duckdb.Error as error:
+                if any(words in str(error).lower() for words in ("lock", "conflict", "different configuration")):
+                    return False
+                if "not a valid DuckDB" not in str(error) and "orrupt" not in str(error):
+                    raise
+                publish([(folder.database, folder / f"quarantine/{now_ms()}/events.duckdb")])
+        _execute(scratch / "events.duckdb", script)
+    except duckdb.Error as error:
+        raise OSError(f"DuckDB could not write its views: {error}") from error
+    log.unlink(missing_ok=True)  # it belongs to the file that is gone, and would break the new one
+    publish([(scratch / "events.duckdb", folder.database)])
+    return True
+
+
+def _execute(database: Path, script: list[str]) -> None:
+    import duckdb
+
+    with duckdb.connect(config=_OFFLINE) as connection:
+        connection.execute(f"ATTACH {literal(str(database))} AS bus (STORAGE_VERSION 'v1.0.0')")  # for older clients
+        connection.execute(";\n".join(["USE bus", "BEGIN", *script, "COMMIT", "CHECKPOINT bus"]))
+
+
+@contextmanager
+def reading(folder: DataFolder) -> Iterator["DuckDBPyConnection"]:
+    """A connection that has the views, and can read the data folder's files and do nothing else."""
+    import duckdb
+
+    with storage_errors():
+        folder.prepare()
+        in_the_way = ensure_database(folder)
+    try:
+        connection = None if in_the_way else duckdb.connect(folder.database, read_only=True, config=_OFFLINE)
+    except duckdb.Error:
+        connection = None  # an analyst has it open for writing
+    if connection is None:
+        connection = duckdb.connect(config=_OFFLINE)
+        connection.execute(";\n".join(statements(folder)))
+    with connection:
+        readable = ", ".join(literal(f"{folder / name}/") for name in ("warehouse", "eventbus", "run_records"))
+        connection.execute("SET TimeZone = 'UTC'")
+        if connection.execute("SELECT current_setting('enable_external_access')").fetchall() == [(True,)]:
+            connection.execute(f"SET allowed_directories = [{readable}]; SET enable_external_access = false")
+        yield connection

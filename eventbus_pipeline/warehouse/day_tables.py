@@ -1,0 +1,122 @@
+"""Writes a verified day as a Parquet file. Runs in the workers."""
+
+import hashlib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgspec
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from eventbus_pipeline.bus.checks import Check, fault
+from eventbus_pipeline.bus.history import Seal
+from eventbus_pipeline.contract.errors import EventBusError
+from eventbus_pipeline.contract.wire import Event, Required, json_text
+from eventbus_pipeline.storage.files import sync
+from eventbus_pipeline.warehouse.citations import readable
+
+_TEXT_COLUMNS = ("event_id", "role", "content", "conversation_id", "title", "parent_event_id", "model", "content_type")
+_SOURCE_COLUMNS = ("source_system", "source_record_id", "source_uri")
+_DETAILS = ("tool", "attachments", "citations", "tokens", "timestamp_source", "thread_order", "envelope")
+SCHEMA = pa.schema(
+    dict.fromkeys((*_TEXT_COLUMNS, *_SOURCE_COLUMNS, "readable_content", "details"), pa.string())
+    | {"timestamp_ms": pa.int64(), "line": pa.int64(), "hidden": pa.bool_(), "is_message": pa.bool_()}
+)
+"""The rarer fields share the JSON column `details`: each column costs time in each of a thousand files."""
+
+_ROW_GROUP_BYTES = 8_000_000
+_NO_MESSAGE = {"thinking", "thoughts", "reasoning_recap", "attachment", "tool_use", "event"}
+_TELEMETRY = {"agent_action", "decision_trace", "realtime"}
+
+
+class _OwnEvent(Event, forbid_unknown_fields=True, gc=False):
+    pass
+
+
+_DECODER = msgspec.json.Decoder(_OwnEvent)
+
+
+class DayTask(NamedTuple):
+    day: str
+    source: Path
+    seal: Seal
+    draft: Path
+
+
+def write_days(tasks: list[DayTask]) -> int:
+    for task in tasks:
+        _write_day(task)
+    return len(tasks)
+
+
+def _write_day(task: DayTask) -> None:
+    """Reads the bytes that were sealed, even if a commit has appended more since."""
+    digest, left, first_line = hashlib.sha256(), task.seal.bytes, 1
+    options = {"compression": "snappy", "use_dictionary": False, "write_statistics": ["timestamp_ms"]}
+    with task.source.open("rb") as file, pq.ParquetWriter(task.draft, SCHEMA, store_schema=False, **options) as writer:
+        while left and (block := file.read(min(left, _ROW_GROUP_BYTES))):
+            if not block.endswith(b"\n"):
+                block += file.readline(left - len(block))
+            digest.update(block)
+            left -= len(block)
+            try:
+                table = _table(block, first_line)
+            except ValueError:
+                break
+            writer.write_table(table)
+            first_line += table.num_rows
+    if digest.hexdigest() != task.seal.sha256 or first_line - 1 != sum(task.seal.roles.values()):
+        raise EventBusError(fault(Check.MANIFEST_MATCHES, task.day, "The day file has changed since it was checked."))
+    sync(task.draft)
+
+
+def _table(block: bytes, first_line: int) -> pa.Table:
+    try:
+        events: list[Event] = list(_DECODER.decode_lines(block))
+        extras: list[Any] = [None] * len(events)
+    except msgspec.ValidationError:
+        pairs = [_with_extra(document) for document in msgspec.json.Decoder().decode_lines(block)]
+        events, extras = [event for event, _ in pairs], [extra for _, extra in pairs]
+    columns = [
+        *([getattr(event, name) for event in events] for name in _TEXT_COLUMNS),
+        *([getattr(event.source, name) for event in events] for name in _SOURCE_COLUMNS),
+        [readable(event.content, event.citations) for event in events],
+        list(map(_details, events, extras)),
+        [event.timestamp_ms for event in events],
+        list(range(first_line, first_line + len(events))),
+        [event.hidden for event in events],
+        list(map(_is_message, events)),
+    ]
+    return pa.table(
+        [pa.array(values, field.type) for values, field in zip(columns, SCHEMA, strict=True)], schema=SCHEMA
+    )
+
+
+def _is_message(event: Event) -> bool:
+    """Whether a person saw it as a prompt or a reply."""
+    return (
+        event.role in ("user", "assistant")
+        and not (event.hidden or event.tool)
+        and bool(event.content or event.attachments)
+        and event.content_type not in _NO_MESSAGE
+        and event.source.source_system not in _TELEMETRY
+    )
+
+
+def _details(event: Event, extra: dict[str, Any] | None) -> str | None:
+    details = {name: value for name in _DETAILS if (value := getattr(event, name))}
+    if extra:
+        details["extra"] = extra
+    return json_text(details) if details else None
+
+
+def _with_extra(document: dict[str, Any]) -> tuple[Event, dict[str, Any]]:
+    """Another producer's line: what is unknown, or has a known name and another type, becomes `extra`."""
+    known = {name: document.pop(name, None) for name in Required.__struct_fields__}
+    for name in [name for name in document if name in Event.__struct_fields__]:
+        try:
+            msgspec.convert(known | {name: document[name]}, Event)
+        except msgspec.ValidationError:
+            continue
+        known[name] = document.pop(name)
+    return msgspec.convert(known, Event), document

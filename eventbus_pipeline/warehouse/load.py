@@ -1,0 +1,90 @@
+"""Keeps the warehouse's Parquet files in step with the verified days. Only what changed is written."""
+
+from itertools import groupby
+from pathlib import Path
+
+import msgspec
+
+from eventbus_pipeline.bus.examine import examine_days
+from eventbus_pipeline.bus.history import SEALS, Seal
+from eventbus_pipeline.bus.plan import is_untouched
+from eventbus_pipeline.contract.errors import EventBusError
+from eventbus_pipeline.ingest.ledger import Ledger
+from eventbus_pipeline.storage.files import Signature, names_in, publish, signature
+from eventbus_pipeline.storage.locks import workspace
+from eventbus_pipeline.storage.progress import Progress
+from eventbus_pipeline.storage.run import Run
+from eventbus_pipeline.storage.versioned import StateFile
+from eventbus_pipeline.warehouse.database import TABLES, ensure_database
+
+
+class Loaded(msgspec.Struct):
+    """A Parquet file: the hash of what it was made from, and its signature then."""
+
+    source_sha256: str
+    signature: Signature | None
+
+
+LOADED = StateFile("warehouse/loaded.json", "warehouse.v1", Loaded)
+
+
+def refresh_warehouse(run: Run) -> int:
+    """Load what changed, and return the number of events in the warehouse. Raises if any day is damaged."""
+    folder = run.folder
+    with workspace(folder, "warehouse", announce=True) as scratch:
+        seals = _verified(run)
+        ledger, loaded = Ledger.load(folder), LOADED.load(folder)
+        wanted = {f"events/{day}.parquet": seal.sha256 for day, seal in seals.items() if seal.bytes}
+        for entry, sha256 in zip(ledger.entries, ledger.hashes, strict=True):
+            wanted |= {f"{name}/{entry.number:08}.parquet": sha256 for name in TABLES[1:] if getattr(entry, name)}
+        home = folder / "warehouse"
+        stale = [name for name, sha in wanted.items() if loaded.get(name) != Loaded(sha, signature(f"{home}/{name}"))]
+        surplus = [
+            name
+            for table in TABLES
+            for file in names_in(home / table)
+            if (name := f"{table}/{file}") not in wanted and file[0].isdecimal()
+        ]
+        if stale:
+            _write(run, ledger, seals, stale, scratch)
+            publish((scratch / name.replace("/", "-"), home / name) for name in stale)
+            loaded |= {name: Loaded(wanted[name], signature(home / name)) for name in stale}
+        for name in surplus:
+            (home / name).unlink()
+        if stale or surplus:
+            LOADED.save(folder, {name: loaded[name] for name in wanted}, scratch)
+        run.warn(ensure_database(folder))
+    return sum(sum(seal.roles.values()) for seal in seals.values())
+
+
+def _verified(run: Run) -> dict[str, Seal]:
+    folder, seals = run.folder, SEALS.load(run.folder)
+    days = sorted({*folder.days_on_disk(), *seals})
+    if touched := [day for day in days if not is_untouched(folder, day, seals.get(day))]:
+        results = examine_days(run, Ledger.load(folder), touched)
+        # A day that another run is still committing keeps the rows that it has.
+        if faults := [fault for result in results if not result.unfinished for fault in result.faults]:
+            raise EventBusError(*faults)
+        seals = SEALS.load(folder)
+    return seals
+
+
+def _write(run: Run, ledger: Ledger, seals: dict[str, Seal], stale: list[str], scratch: Path) -> None:
+    import pyarrow.parquet as pq
+
+    from eventbus_pipeline.ingest.batch import side_table
+    from eventbus_pipeline.warehouse.day_tables import DayTask, write_days
+
+    tasks = []
+    for name in stale:
+        table, stem, draft = name.partition("/")[0], Path(name).stem, scratch / name.replace("/", "-")
+        if table == "events":
+            tasks.append(DayTask(stem, run.folder.day_file(stem), seals[stem], draft))
+        else:
+            pq.write_table(side_table(run, ledger, int(stem), "titles" if table == "titles" else "revisions"), draft)
+    tasks.sort()
+    run.workers.expect(sum(task.seal.bytes for task in tasks))
+    progress = Progress("Loading the warehouse", len(tasks))
+    for done in run.workers.map(write_days, [list(group) for _, group in groupby(tasks, lambda task: task.day[:7])]):
+        progress.advance(done)
+    run.record.counters.days_loaded += len(tasks)

@@ -1,0 +1,51 @@
+"""Read-only SQL over the views."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import duckdb
+
+from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, StorageError
+from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.warehouse.database import reading
+
+_READ_ONLY = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)
+
+
+@dataclass
+class Rows:
+    columns: list[str]
+    types: list[str]
+    rows: Iterator[tuple[Any, ...]]
+
+
+@contextmanager
+def connected(folder: DataFolder) -> Iterator[duckdb.DuckDBPyConnection]:
+    """A read-only connection whose errors have a code and a remedy."""
+    try:
+        with reading(folder) as connection:
+            yield connection
+    except duckdb.Error as error:
+        if str(folder / "warehouse") in str(error) and not isinstance(error, duckdb.PermissionException):
+            remedy = "Delete the folder `warehouse`, and run `eventbus run`."
+            raise StorageError(Fault(Code.STORAGE_UNAVAILABLE, str(error), remedy)) from None
+        raise _bad_sql(str(error)) from None
+
+
+@contextmanager
+def query(folder: DataFolder, sql: str) -> Iterator[Rows]:
+    with connected(folder) as connection:
+        statements = connection.extract_statements(sql)
+        # PIVOT comes apart into a CREATE of a temporary type and a SELECT, neither of which has a text.
+        if not statements or any(s.type not in _READ_ONLY and s.query.strip() for s in statements):
+            raise _bad_sql("Only a query that reads is allowed.")
+        result = connection.execute(sql)
+        description = result.description or []
+        batches = iter(lambda: result.fetchmany(1000), [])
+        yield Rows([c[0] for c in description], [str(c[1]) for c in description], (r for b in batches for r in b))
+
+
+def _bad_sql(message: str) -> EventBusError:
+    return EventBusError(Fault(Code.INVALID_ARGUMENT, message, "Correct the SQL. `SHOW TABLES` lists the views."))
