@@ -24,7 +24,8 @@ if TYPE_CHECKING:
     )
     from eventbus_pipeline.contract.models import Event, Manifest
     from eventbus_pipeline.contract.run_record import RunRecord
-    from eventbus_pipeline.live.publisher import Publisher, Receipt
+    from eventbus_pipeline.live.door import Receipt
+    from eventbus_pipeline.live.publisher import Publisher
     from eventbus_pipeline.live.replay import Replay
     from eventbus_pipeline.runs.commands import rebuild, run, verify, waive
 
@@ -58,7 +59,8 @@ _HOMES = {
     "bus.reader": ("BusReader",),
     "contract.models": ("Event", "Manifest"),
     "contract.run_record": ("RunRecord",),
-    "live.publisher": ("Publisher", "Receipt"),
+    "live.door": ("Receipt",),
+    "live.publisher": ("Publisher",),
     "live.replay": ("Replay",),
     "runs.commands": ("rebuild", "run", "verify", "waive"),
 }

@@ -34,6 +34,10 @@ class Seal(msgspec.Struct):
 SEALS = StateFile("state/seals.json", "seals.v1", Seal)
 
 
+def events_in(seals: dict[str, Seal]) -> int:
+    return sum(sum(seal.roles.values()) for seal in seals.values())
+
+
 @dataclass
 class Measure:
     size: int = 0

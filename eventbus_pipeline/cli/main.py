@@ -28,7 +28,8 @@ def main(arguments: list[str] | None = None) -> int:
     terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with storage_errors():
-            return _run_command(options)
+            _run_command(options)
+        return 0
     except EventBusError as error:
         summary.print_error(error, DataFolder.at(options.data), _data_flag(options))
         return 1
@@ -40,14 +41,12 @@ def main(arguments: list[str] | None = None) -> int:
         logger.removeHandler(handler)
 
 
-def _run_command(options: Namespace) -> int:
+def _run_command(options: Namespace) -> None:
     try:
-        code = _COMMANDS[options.command](options) or 0
+        _COMMANDS[options.command](options)
         sys.stdout.flush()
     except BrokenPipeError:  # `| head` has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
-    return code
 
 
 def _data_flag(options: Namespace) -> str:
@@ -61,10 +60,10 @@ def _run(options: Namespace) -> None:
     summary.print_run(record, DataFolder.at(options.data), _data_flag(options))
 
 
-def _ui(options: Namespace) -> int:
+def _ui(options: Namespace) -> None:
     from eventbus_pipeline.defs.ui import serve_ui
 
-    return serve_ui(DataFolder.at(options.data), options.port)
+    serve_ui(DataFolder.at(options.data), options.port)
 
 
 def _smoke(options: Namespace) -> None:
@@ -166,7 +165,7 @@ def _replay(options: Namespace) -> None:
         say(json_text(record))
 
 
-_COMMANDS: dict[str, Callable[[Namespace], int | None]] = {
+_COMMANDS: dict[str, Callable[[Namespace], None]] = {
     function.__name__.removeprefix("_"): function
     for function in (_run, _ui, _smoke, _verify, _rebuild, _waive, _query, _search, _report, _status, _serve, _replay)
 }

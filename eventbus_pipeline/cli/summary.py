@@ -80,9 +80,8 @@ def print_error(error: EventBusError, folder: DataFolder, data_flag: str) -> Non
     if error.run_id and folder.run_record(error.run_id).exists():
         complain(f"Run record: {folder.run_record(error.run_id)}")
         if any(fault.waiver_key for fault in error.faults):
-            complain(
-                f'Nothing new was admitted. To go on without these: eventbus waive {error.run_id}{data_flag} --reason "…"'
-            )
+            command = f'eventbus waive {error.run_id}{data_flag} --reason "…"'
+            complain(f"Nothing new was admitted. To go on without these: {command}")
 
 
 def print_status(status: "Status", folder: DataFolder) -> None:

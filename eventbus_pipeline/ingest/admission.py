@@ -8,10 +8,10 @@ import numpy as np
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.ids import digest
+from eventbus_pipeline.contract.producers.registry import check_time
 from eventbus_pipeline.contract.times import Window
 from eventbus_pipeline.ingest.batch import Batch, document_of
 from eventbus_pipeline.ingest.dedupe import Verdict
-from eventbus_pipeline.contract.producers.registry import check_time
 from eventbus_pipeline.ingest.journal import Journal, transaction, write_extract
 from eventbus_pipeline.ingest.ledger import LEDGER_VERSION, Entry, Ledger, Rules, Snapshot
 from eventbus_pipeline.ingest.parsing import Parsed

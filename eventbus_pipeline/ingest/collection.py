@@ -114,7 +114,7 @@ class Collector:
             found.warnings.append(Fault(Code.LINE_INCOMPLETE, message, source_uri=member.origin, line=waiting_line))
 
     def _unreadable(self, member: Member, fault: Fault, path: Path, found: Found) -> None:
-        """In a zip or a folder, a file of another format is none of our business. A damaged one may be, so it stops us."""
+        """In a zip or a folder, a file of another format is skipped. A damaged one may be an input, so it stops."""
         foreign = fault.code is Code.UNRECOGNIZED_INPUT
         if member.kind is Kind.EXPECTED or (member.kind is Kind.POSSIBLE and not foreign):
             found.faults.append(self._placed(fault, path, member.origin))

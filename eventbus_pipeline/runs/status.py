@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 
 from eventbus_pipeline.bus.examine import examine_days
-from eventbus_pipeline.bus.history import SEALS
+from eventbus_pipeline.bus.history import SEALS, events_in
 from eventbus_pipeline.bus.plan import days_waiting, events_not_due, is_untouched
 from eventbus_pipeline.contract.errors import EventBusError, Fault, storage_errors
 from eventbus_pipeline.contract.run_record import RunRecord
 from eventbus_pipeline.ingest.intake import journal_backlog
 from eventbus_pipeline.ingest.ledger import Ledger
 from eventbus_pipeline.storage.folder import DataFolder
-from eventbus_pipeline.storage.locks import is_locked
+from eventbus_pipeline.storage.locks import is_at_work
 from eventbus_pipeline.storage.records import records_newest_first, unrecorded
 
 
@@ -38,12 +38,12 @@ def status_of(folder: DataFolder) -> Status:
             results = examine_days(run, ledger, touched, with_ledger=not faults)
         damaged = {result.day: result.faults for result in results if result.faults and not result.unfinished}
         last_run = next((record for record in records_newest_first(folder) if record.command == "run"), None)
-        is_running = any(is_locked(folder, name) for name in ("command", "intake", "warehouse"))
+        is_running = is_at_work(folder)
         if last_run and (last_run.finished_at or not is_running):
             faults += [fault for fault in last_run.errors if not fault.check and fault not in faults]
         return Status(
             days=folder.days_with_manifest(),
-            events=sum(sum(seal.roles.values()) for seal in SEALS.load(folder).values()),
+            events=events_in(SEALS.load(folder)),
             days_waiting=[day for day in days_waiting(folder, ledger) if day not in damaged],
             events_not_due=events_not_due(ledger),
             door_backlog=journal_backlog(folder, ledger),

@@ -35,7 +35,7 @@ class Conversation:
         node, metadata = self._new_id(), {"request_id": self._new_id(), "timestamp_": "absolute", **more}
         if role == "assistant":
             metadata |= {"model_slug": self._model, "finish_details": {"type": "stop", "stop_tokens": [200002]}}
-        message = {
+        message: dict[str, Any] = {
             "id": node,
             "author": {"role": role, "name": "python" if role == "tool" else None, "metadata": {}},
             "create_time": time,

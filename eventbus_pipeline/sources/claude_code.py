@@ -7,8 +7,8 @@ from eventbus_pipeline.contract.json_input import ANY, as_object, as_text
 from eventbus_pipeline.contract.wire import Event, Role, Source, json_text
 from eventbus_pipeline.sources.base import Format, Sink, token_counts
 from eventbus_pipeline.sources.claude_blocks import read_blocks, to_events
-from eventbus_pipeline.sources.piece import Piece
 from eventbus_pipeline.sources.logs import LogClock, skip_record
+from eventbus_pipeline.sources.piece import Piece
 from eventbus_pipeline.sources.tree import ROOT, Lineage
 
 SYSTEM = "claude_code"
@@ -86,9 +86,9 @@ class _Reader:
     def _describe(self, event: Event, line: dict[str, Any]) -> None:
         from_sub_agent = line.get("isSidechain") and line.get("agentId")
         event.hidden = bool(event.hidden or line.get("isMeta") or line.get("isCompactSummary") or from_sub_agent)
-        if event.tool and (call_id := as_text(event.tool.get("call_id"))):
-            if name := event.tool.get("name") or self._tool_names.get(call_id):
-                self._tool_names[call_id] = event.tool["name"] = name
+        tool = event.tool or {}
+        if (call_id := as_text(tool.get("call_id"))) and (name := tool.get("name") or self._tool_names.get(call_id)):
+            self._tool_names[call_id] = tool["name"] = name
         if event.role == "assistant":
             message = as_object(line.get("message"))
             event.model = as_text(message.get("model"))

@@ -68,7 +68,13 @@ def sweep(folder: DataFolder) -> None:
                 shutil.rmtree(folder / "tmp" / name, ignore_errors=True)
 
 
-def is_locked(folder: DataFolder, name: str) -> bool:
+def is_at_work(folder: DataFolder) -> bool:
+    """Whether a command or a stage is running."""
+    names = [name for name in names_in(folder / "locks") if name.startswith(("command", "intake", "days", "warehouse"))]
+    return any(_is_locked(folder, name) for name in names)
+
+
+def _is_locked(folder: DataFolder, name: str) -> bool:
     try:
         with locked(folder, name, wait=False):
             return False

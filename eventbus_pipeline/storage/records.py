@@ -29,10 +29,7 @@ def recording(folder: DataFolder, command: str, run_id: str | None = None, *, la
     run_id = run_id or new_run_id()
     with storage_errors():
         folder.prepare()
-        if folder.run_record(run_id).exists():
-            record = read_record(folder, run_id)
-        else:
-            record = _new_record(run_id, command)
+        record = read_record(folder, run_id) if folder.run_record(run_id).exists() else _new_record(run_id, command)
     run = Run(folder, settings, record, Workers(settings.workers))
     try:
         with storage_errors():

@@ -6,11 +6,12 @@ from pathlib import Path
 import msgspec
 
 from eventbus_pipeline.bus.examine import examine_days
-from eventbus_pipeline.bus.history import SEALS, Seal
+from eventbus_pipeline.bus.history import SEALS, Seal, events_in
 from eventbus_pipeline.bus.plan import is_untouched
 from eventbus_pipeline.contract.errors import EventBusError
 from eventbus_pipeline.ingest.ledger import Ledger
 from eventbus_pipeline.storage.files import Signature, names_in, publish, signature
+from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import workspace
 from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.storage.run import Run
@@ -34,7 +35,7 @@ def refresh_warehouse(run: Run) -> int:
     with workspace(folder, "warehouse", announce=True) as scratch:
         seals = _verified(run)
         ledger, loaded = Ledger.load(folder), LOADED.load(folder)
-        wanted = {f"events/{day}.parquet": seal.sha256 for day, seal in seals.items() if seal.bytes}
+        wanted = _day_files(seals)
         for entry, sha256 in zip(ledger.entries, ledger.hashes, strict=True):
             wanted |= {f"{name}/{entry.number:08}.parquet": sha256 for name in TABLES[1:] if getattr(entry, name)}
         home = folder / "warehouse"
@@ -54,7 +55,18 @@ def refresh_warehouse(run: Run) -> int:
         if stale or surplus:
             LOADED.save(folder, {name: loaded[name] for name in wanted}, scratch)
         run.warn(ensure_database(folder))
-    return sum(sum(seal.roles.values()) for seal in seals.values())
+    return events_in(seals)
+
+
+def loaded_events(folder: DataFolder) -> int | None:
+    """How many events the warehouse has, if it has every verified day."""
+    loaded, seals = LOADED.load(folder), SEALS.load(folder)
+    current = all(name in loaded and loaded[name].source_sha256 == sha for name, sha in _day_files(seals).items())
+    return events_in(seals) if current else None
+
+
+def _day_files(seals: dict[str, Seal]) -> dict[str, str]:
+    return {f"events/{day}.parquet": seal.sha256 for day, seal in seals.items() if seal.bytes}
 
 
 def _verified(run: Run) -> dict[str, Seal]:

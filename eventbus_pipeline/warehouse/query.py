@@ -47,5 +47,12 @@ def query(folder: DataFolder, sql: str) -> Iterator[Rows]:
         yield Rows([c[0] for c in description], [str(c[1]) for c in description], (r for b in batches for r in b))
 
 
+def columns_of(folder: DataFolder, view: str) -> list[tuple[str, str, str]]:
+    """The name, type and comment of each column."""
+    with connected(folder) as connection:
+        sql = "SELECT column_name, data_type, comment FROM duckdb_columns() WHERE table_name = ? ORDER BY column_index"
+        return connection.execute(sql, [view]).fetchall()
+
+
 def _bad_sql(message: str) -> EventBusError:
     return EventBusError(Fault(Code.INVALID_ARGUMENT, message, "Correct the SQL. `SHOW TABLES` lists the views."))

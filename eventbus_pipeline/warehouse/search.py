@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache
 
@@ -17,7 +17,8 @@ _FILTER = """($source IS NULL OR source_system = $source) AND ($role IS NULL OR 
 # and so do the words as a phrase.
 _SEARCH = """
 WITH texts AS (
-    SELECT event_id, ts, role, source_system, conversation_id, title, is_message, readable_content AS text, false AS revised
+    SELECT event_id, ts, role, source_system, conversation_id, title, is_message,
+        readable_content AS text, false AS revised
     FROM events WHERE <filter>
     <revisions>
 ), counted AS (
@@ -27,7 +28,8 @@ WITH texts AS (
         * (1 + CAST(is_message AS INT)) * (1 + CAST(regexp_matches(text, $phrase) AS INT)) AS score
     FROM counted ORDER BY score DESC, ts DESC, event_id LIMIT $limit
 )
-SELECT event_id, ts, role, source_system, conversation_id, coalesce(titles.title, best.title), revised, score, text
+SELECT event_id, ts, role, source_system, conversation_id, coalesce(titles.title, best.title), revised,
+    round(score, 3), text
 FROM best LEFT JOIN titles USING (source_system, conversation_id) ORDER BY score DESC, ts DESC, event_id
 """
 _REVISIONS = """UNION ALL SELECT event_id, ts, role, source_system, conversation_id, NULL, false, revised_content, true
@@ -68,7 +70,8 @@ def search(folder: DataFolder, text: str, filters: Filters, limit: int) -> list[
     sql = sql.replace("<count>", f"({' + '.join(f'len(regexp_extract_all(text, ${n}))' for n in patterns)})")
     with connected(folder) as connection:
         rows = connection.execute(sql, patterns | vars(filters) | {"phrase": phrase, "limit": limit}).fetchall()
-    return [Hit(*row[:7], round(row[7], 3), _snippet(row[8], [phrase, *patterns.values()])) for row in rows]
+    hits = [Hit(*row) for row in rows]
+    return [replace(hit, snippet=_snippet(hit.snippet, [phrase, *patterns.values()])) for hit in hits]
 
 
 def _pattern(word: str) -> str:

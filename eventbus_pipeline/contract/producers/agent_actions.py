@@ -55,7 +55,7 @@ CONTRACT = ProducerContract(
     marks=frozenset({"agent_instance_id", "action_type", "resource", "latency_ms"}),
     validate=_validate,
     place=first_one_wins,
-    envelope=lambda stored: stored.envelope,
+    envelope=lambda stored: stored.envelope | {"sequence": stored.sequence},
     message=_message,
     any_time_ahead=True,
 )

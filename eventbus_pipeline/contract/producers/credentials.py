@@ -17,7 +17,8 @@ _PATTERNS = {
     "a bearer token": r"(?i:\bbearer\s+(?:(?=[a-z-]*(?:[\d_+/=~]|\.\w))[\w.~+/=-]{3,}|[\w-]{20,})"
     r"|\bauthorization[\"']?\s*[:=]\s*[\"']?(?:bearer|basic|token)\s+\S+)",
     "a Slack token": r"(?<![A-Za-z0-9])(?:xox[abeoprs]|xapp)-[\w-]{3,}",
-    "an API key": r"(?<![A-Za-z0-9])(?:sk-(?:(?=[A-Za-z_-]*\d)[\w-]{6,}|[\w-]{20,})|[sr]k_(?:live|test)_\w{6,}|AIza[\w-]{35})",
+    "an API key": r"(?<![A-Za-z0-9])(?:sk-(?:(?=[A-Za-z_-]*\d)[\w-]{6,}|[\w-]{20,})"
+    r"|[sr]k_(?:live|test)_\w{6,}|AIza[\w-]{35})",
     "a GitHub token": r"(?<![A-Za-z0-9])(?:gh[opsur]_|github_pat_|glpat-)[\w-]{6,}",
     "an AWS key": r"(?<![A-Za-z0-9])A[KS]IA[A-Z0-9]{12,}",
     "a JSON Web Token": r"(?<![\w-])eyJ[\w-]{8,}\.[\w-]{8,}\.[\w-]*",

@@ -1,0 +1,3 @@
+# For plain `dagster dev` in a checkout. `eventbus ui` keeps its own in the data folder.
+telemetry:
+  enabled: false

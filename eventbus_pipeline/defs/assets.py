@@ -1,0 +1,169 @@
+"""The assets. Each step calls one stage, and tells Dagster what came of it."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+
+import dagster as dg
+from pydantic import BaseModel
+
+from eventbus_pipeline.bus.verify import bus_faults
+from eventbus_pipeline.contract.errors import EventBusError, Fault
+from eventbus_pipeline.contract.models import Event, Manifest
+from eventbus_pipeline.defs.checks import DAY_CHECKS, INPUT_CHECK, day_results, failure, fault_metadata
+from eventbus_pipeline.defs.partitions import DAYS, FIRST_DAY, IN_RANGES
+from eventbus_pipeline.defs.reporting import (
+    EVENTS,
+    MANIFESTS,
+    PARSED,
+    REPORTED,
+    WAREHOUSE,
+    DayMetadata,
+    materializations,
+    parsed_metadata,
+    sealed_metadata,
+)
+from eventbus_pipeline.defs.resources import Bus, Scope
+from eventbus_pipeline.ingest.intake import take_in
+from eventbus_pipeline.ingest.ledger import Ledger
+from eventbus_pipeline.runs.stages import build_days
+from eventbus_pipeline.storage.progress import Progress
+from eventbus_pipeline.warehouse.load import refresh_warehouse
+from eventbus_pipeline.warehouse.query import columns_of
+
+GROUP = "event_bus"
+COUNTED = {"records_seen", "admitted", "duplicate", "skipped"}
+_STEPS = ("parsed_exports", "daily_bus", "events_warehouse")
+
+Results = Iterator[dg.MaterializeResult[None] | dg.AssetCheckResult]
+
+
+def _columns(model: type[BaseModel]) -> dict[str, dg.TableSchema]:
+    schema = model.model_json_schema()["properties"]
+    kinds = {name: field.get("anyOf", [field])[0].get("type", "object") for name, field in schema.items()}
+    columns = [dg.TableColumn(name, kinds[name], field.get("description")) for name, field in schema.items()]
+    return {"dagster/column_schema": dg.TableSchema(columns)}
+
+
+def _is_last(context: dg.AssetExecutionContext, step: str) -> bool:
+    return not any(context.job_def.has_node(later) for later in _STEPS[_STEPS.index(step) + 1 :])
+
+
+def _report(context: dg.AssetExecutionContext, days: dict[str, DayMetadata], *, in_range: list[str]) -> None:
+    """Days in the run's range get their metadata now and their event from the step's result. Others get both now."""
+    progress, partitions = Progress("Recording days in Dagster", len(days)), set(in_range)
+    for day, metadata in days.items():
+        selected = {key: values for key, values in metadata.items() if key in context.selected_asset_keys}
+        if day in partitions:
+            for key, values in selected.items():
+                context.add_asset_metadata(values, asset_key=key, partition_key=day)
+        elif day >= FIRST_DAY:
+            for event in materializations(day, selected):
+                context.log_event(event)
+        progress.advance()
+
+
+@dg.asset(
+    description="One row for each admitted event of the day, staged as Parquet. Takes in the inbox and the door's "
+    "journal: each input is retained, parsed and admitted once, however many partitions ask.",
+    partitions_def=DAYS,
+    backfill_policy=IN_RANGES,
+    check_specs=[INPUT_CHECK],
+    group_name=GROUP,
+    kinds={"python", "parquet"},
+    metadata={"dagster/column_schema": dg.TableSchema([dg.TableColumn("line", "binary", "An event.v1 line.")])},
+)
+def parsed_exports(context: dg.AssetExecutionContext, bus: Bus, scope: Scope) -> Results:
+    partitions = list(context.partition_keys)
+    try:
+        with bus.step(context.run, last=_is_last(context, "parsed_exports")) as run:
+            if scope.inbox != "none":
+                take_in(run, scope.inbox_entries(run))
+            ledger = Ledger.load(run.folder)
+            days = {day: parsed_metadata(ledger, day) for day in scope.days(run.folder, partitions)}
+    except EventBusError as error:
+        yield dg.AssetCheckResult(passed=False, metadata=fault_metadata(error.faults))
+        raise failure(error) from None
+    _report(context, days, in_range=partitions)
+    yield dg.MaterializeResult()
+    yield dg.AssetCheckResult(passed=True, metadata=run.record.counters.model_dump(include=COUNTED))
+
+
+@dg.multi_asset(
+    specs=[
+        dg.AssetSpec(
+            EVENTS,
+            deps=[PARSED],
+            description="One line for each event of the UTC day, in eventbus/daily. Append-only.",
+            partitions_def=DAYS,
+            skippable=True,
+            kinds={"python", "json"},
+            metadata=_columns(Event),
+        ),
+        dg.AssetSpec(
+            MANIFESTS,
+            deps=[EVENTS],
+            description="One manifest for each day, with its counts and SHA-256. Committed in one step with the file.",
+            partitions_def=DAYS,
+            skippable=True,
+            kinds={"python", "json"},
+            metadata=_columns(Manifest),
+        ),
+    ],
+    check_specs=DAY_CHECKS,
+    backfill_policy=IN_RANGES,
+    group_name=GROUP,
+    can_subset=True,
+)
+def daily_bus(context: dg.AssetExecutionContext, bus: Bus, scope: Scope) -> Results:
+    """Builds and checks the run's days. With only checks selected, audits the whole bus and writes nothing."""
+    building = bool(context.selected_asset_keys)
+    partitions = list(context.partition_keys) if building else []
+    days: dict[str, DayMetadata] = {}
+    faults: list[Fault] = []
+    try:
+        with bus.step(context.run, last=_is_last(context, "daily_bus"), command="run" if building else "verify") as run:
+            if building:
+                results = build_days(run, scope.days(run.folder, partitions))
+                days = {result.day: sealed_metadata(result.day, result.seal) for result in results if result.seal}
+                faults = [fault for result in results for fault in result.faults]
+                REPORTED.update(run.folder, {r.day: r.seal.sha256 if r.seal else "" for r in results})
+            else:
+                faults = bus_faults(run, deep=True)
+                REPORTED.update(run.folder, {fault.day: "" for fault in faults if fault.day})
+            if faults:
+                raise EventBusError(*faults)
+    except EventBusError as error:
+        _report(context, days, in_range=[])  # so that only the damaged days show as failed
+        if faults:
+            yield from day_results(context.selected_asset_check_keys, faults, run.record.counters.days_checked)
+        raise failure(error) from None
+    _report(context, days, in_range=partitions)
+    yield from (
+        dg.MaterializeResult(asset_key=key) for key in (EVENTS, MANIFESTS) if key in context.selected_asset_keys
+    )
+    yield from day_results(context.selected_asset_check_keys, [], run.record.counters.days_checked)
+
+
+@dg.asset(
+    key=WAREHOUSE,
+    deps=[EVENTS, MANIFESTS],
+    description="One row for each verified event, as Parquet under the views of events.duckdb.",
+    group_name=GROUP,
+    kinds={"duckdb", "parquet"},
+    freshness_policy=dg.FreshnessPolicy.cron("0 2 * * *", lower_bound_delta=timedelta(hours=2), timezone="UTC"),
+)
+def events_warehouse(context: dg.AssetExecutionContext, bus: Bus) -> dg.MaterializeResult[None]:
+    try:
+        with bus.step(context.run, last=True) as run:
+            rows = refresh_warehouse(run)
+            columns = [dg.TableColumn(*column) for column in columns_of(run.folder, "events")]
+    except EventBusError as error:
+        raise failure(error) from None
+    return dg.MaterializeResult(
+        metadata={
+            "dagster/row_count": rows,
+            "dagster/column_schema": dg.TableSchema(columns),
+            "days_loaded": run.record.counters.days_loaded,
+            "path": str(run.folder.database),
+        }
+    )

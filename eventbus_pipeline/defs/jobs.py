@@ -1,0 +1,54 @@
+"""The jobs."""
+
+from pathlib import Path
+from typing import Any
+
+import dagster as dg
+from pydantic import Field
+
+from eventbus_pipeline.contract.errors import EventBusError
+from eventbus_pipeline.defs.assets import COUNTED, GROUP
+from eventbus_pipeline.defs.checks import DAY_CHECKS, INPUT_CHECK, failure, fault_metadata
+from eventbus_pipeline.defs.resources import Bus
+from eventbus_pipeline.ingest.discovery import inbox_entries
+from eventbus_pipeline.ingest.intake import take_in
+
+build_bus = dg.define_asset_job(
+    "build_bus",
+    dg.AssetSelection.groups(GROUP),
+    description="Takes in the inbox, builds and checks the chosen days, and refreshes the warehouse.",
+)
+
+audit_bus = dg.define_asset_job(
+    "audit_bus",
+    dg.AssetSelection.checks(*(spec.key for spec in DAY_CHECKS)),
+    description="Checks every day against its manifest and the ledger, and every retained input against its hash.",
+)
+
+
+class Inputs(dg.Config):
+    inbox_entries: list[str] | None = Field(default=None, description="Names in the inbox. Default: all.")
+    paths: list[str] = Field(default=[], description="Files, zips or folders elsewhere.")
+    closes_record: bool = Field(default=True, description="False if a run of build_bus goes on with its run record.")
+
+
+@dg.op(description="Retains, parses and admits inputs.")
+def admit_inputs(context: dg.OpExecutionContext, config: Inputs, bus: Bus) -> None:
+    def report(passed: bool, metadata: dict[str, Any]) -> None:
+        evaluation = dg.AssetCheckEvaluation(INPUT_CHECK.asset_key, INPUT_CHECK.name, passed, metadata)
+        context.log_event(evaluation)  # type: ignore[arg-type]  # it takes these, though its signature omits them
+
+    try:
+        with bus.step(context.run, last=config.closes_record) as run:
+            names = config.inbox_entries
+            entries = [path for path in inbox_entries(run.folder) if names is None or path.name in names]
+            take_in(run, entries, [Path(path) for path in config.paths])
+    except EventBusError as error:
+        report(False, fault_metadata(error.faults))
+        raise failure(error) from None
+    report(True, run.record.counters.model_dump(include=COUNTED))
+
+
+@dg.job(description="The first stage alone. Which days an export changes is known only once it is admitted.")
+def take_in_exports() -> None:
+    admit_inputs()

@@ -1,0 +1,132 @@
+"""The HTTP door, on Starlette."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+from starlette.applications import Starlette
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
+from starlette.routing import Route
+from starlette.types import ASGIApp
+
+from eventbus_pipeline.contract.errors import Code, ConflictError, EventBusError, UnknownVersionError, invalid_argument
+from eventbus_pipeline.contract.producers.base import Submission
+from eventbus_pipeline.contract.producers.registry import CONTRACTS
+from eventbus_pipeline.ingest.journal import transaction
+from eventbus_pipeline.live.door import Door, Receipt
+from eventbus_pipeline.live.guard import Guard, answer, error_answer
+from eventbus_pipeline.live.openapi import describe
+from eventbus_pipeline.live.replay import Replay
+from eventbus_pipeline.live.routes import DEFAULT_LIMIT, GETS, LARGEST_LIMIT, POSTS, Get, Post
+from eventbus_pipeline.storage.folder import DataFolder
+
+_STATUS = {Code.INPUT_TOO_LARGE: 413, Code.STORAGE_UNAVAILABLE: 503}
+
+
+class _GroupCommit:
+    """Records that arrive while one transaction is being written share the next, and its fsync."""
+
+    def __init__(self, door: Door) -> None:
+        self._door = door
+        self._waiting: list[tuple[Submission, asyncio.Future[Receipt]]] = []
+        self._writer: asyncio.Task[None] | None = None
+
+    async def store(self, submission: Submission) -> Receipt:
+        receipt: asyncio.Future[Receipt] = asyncio.get_running_loop().create_future()
+        self._waiting.append((submission, receipt))
+        if self._writer is None or self._writer.done():
+            self._writer = asyncio.create_task(self._write())
+        return await asyncio.shield(receipt)
+
+    async def _write(self) -> None:
+        while group := self._waiting:
+            self._waiting = []
+            try:
+                outcomes: list[Any] = await asyncio.to_thread(self._door.store, [submission for submission, _ in group])
+            except Exception as error:  # no request may be left waiting
+                outcomes = [error] * len(group)
+            for (_, receipt), outcome in zip(group, outcomes, strict=True):
+                (receipt.set_exception if isinstance(outcome, Exception) else receipt.set_result)(outcome)
+
+
+def build_app(folder: DataFolder, token: str | None = None) -> ASGIApp:
+    door, replay, description = Door(folder), Replay(folder.root), describe()
+    commits = _GroupCommit(door)
+
+    def poster(route: Post) -> Callable[[Request], Awaitable[Response]]:
+        async def post(request: Request) -> Response:
+            body = await _body(request, door.max_body_bytes)
+            receipt = await commits.store(door.check(route.contract, body, request.path_params.get("id")))
+            facts = {"stored": receipt.stored, "duplicate": receipt.duplicate, "bus_event_id": receipt.bus_event_id}
+            return answer(201, receipt.record | facts)
+
+        return post
+
+    def health(_: Request) -> Response:
+        with transaction(folder) as journal:
+            return answer(200, {"status": "ok", "journal_records": journal.last_position()} | door.counters())
+
+    async def metrics(_: Request) -> Response:
+        return answer(200, door.counters() | {"by_contract": {name: door.counters(name) for name in CONTRACTS}})
+
+    routes = [
+        *(Route(_pattern(route.path), poster(route), methods=["POST"]) for route in POSTS),
+        *(Route(_pattern(route.path), _getter(route, replay)) for route in GETS),
+        Route("/health", health),
+        Route("/metrics", metrics),
+        Route("/openapi.json", lambda _: answer(200, description)),
+    ]
+    handlers = dict.fromkeys((EventBusError, HTTPException, ClientDisconnect), _refusal)
+    return Guard(Starlette(routes=routes, exception_handlers=handlers), token)
+
+
+def _pattern(path: str) -> str:
+    return path.replace("{id}", "{id:path}")  # ids are opaque, and may hold a slash
+
+
+async def _body(request: Request, limit: int) -> bytes:
+    """The body, or enough of it to be refused as too large."""
+    body = bytearray()
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > limit:
+            break
+    return bytes(body)
+
+
+def _getter(route: Get, replay: Replay) -> Callable[[Request], Response]:
+    def get(request: Request) -> Response:
+        given = request.query_params
+        # In a query string an unescaped + reads as a space.
+        arguments: dict[str, Any] = {argument: given[name] for name, argument in route.texts.items() if name in given}
+        if "after_ts" in arguments:
+            arguments["after_ts"] = arguments["after_ts"][:11] + arguments["after_ts"][11:].replace(" ", "+")
+        arguments |= {argument: _number(name, given[name]) for name, argument in route.numbers.items() if name in given}
+        limit = arguments.get("limit", DEFAULT_LIMIT) if "limit" in route.numbers else None
+        if limit is not None:
+            if not 1 <= limit <= LARGEST_LIMIT:
+                raise invalid_argument(f"limit: must be from 1 to {LARGEST_LIMIT}.")
+            arguments["limit"] = limit + 1
+        records = route.read(replay, request.path_params["id"], **arguments)
+        return answer(200, {route.key: records[:limit], "has_more": limit is not None and len(records) > limit})
+
+    return get
+
+
+def _number(name: str, text: str) -> int:
+    if not text.isdecimal() or len(text) > 16:
+        raise invalid_argument(f"{name}: must be a whole number of 0 or more.")
+    return int(text)
+
+
+async def _refusal(_: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        return error_answer(
+            error.status_code, Code.INVALID_ARGUMENT, f"{error.detail}. /openapi.json lists the routes."
+        )
+    if not isinstance(error, EventBusError):
+        return error_answer(400, Code.MALFORMED_INPUT, "The request ended before its body did.")
+    status = 409 if isinstance(error, ConflictError) else 503 if isinstance(error, UnknownVersionError) else None
+    return error_answer(status or _STATUS.get(error.code, 400), error.code, error.faults[0].message)
