@@ -8,7 +8,7 @@ from eventbus_pipeline.contract.errors import invalid_argument
 from eventbus_pipeline.contract.times import as_day, today
 
 MB = 1_000_000
-_DEEPEST_JSON = 400  # Python's own recursion limit is 1,000
+_DEEPEST_JSON = 700  # Python's own recursion limit is 1,000
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Settings:
     first_day: str = "2022-11-01"
     workers: int = min(os.cpu_count() or 1, 4)
     max_record_mb: int = 256
-    max_json_depth: int = 256
+    max_json_depth: int = 500
     max_zip_depth: int = 4
     max_zip_ratio: int = 200
     max_body_mb: int = 1

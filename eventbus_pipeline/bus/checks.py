@@ -79,7 +79,8 @@ def line_faults(lines: Iterable[bytes], day: str, window: Window, roles: Counter
         if not line.endswith(b"\n"):
             yield fault(Check.VALID_JSONL, day, "The last line has no end: the file was cut off.", number)
         try:
-            event = _REQUIRED.decode(line.decode())  # as text, because fields that are skipped must be UTF-8 too
+            line.decode()  # the fields that the decoder skips must be UTF-8 too
+            event = _REQUIRED.decode(line)
         except (ValueError, RecursionError) as error:
             yield _unreadable(line, error, day, number)
             continue

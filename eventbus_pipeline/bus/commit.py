@@ -15,7 +15,7 @@ from eventbus_pipeline.contract.wire import Integrity, Manifest, encode_document
 from eventbus_pipeline.ingest.batch import restage
 from eventbus_pipeline.ingest.ledger import BatchLostError, Ledger
 from eventbus_pipeline.ingest.staged import SliceReader
-from eventbus_pipeline.storage.files import blocks, publish
+from eventbus_pipeline.storage.files import blocks, flushing, place
 from eventbus_pipeline.storage.folder import daily_path
 from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.storage.run import Run
@@ -58,14 +58,16 @@ def _commit_month(task: Month, *, anew: bool) -> Committed | int:
     result, reader = Committed(), SliceReader(task.folder)
     with task.locked() as (month, scratch):
         try:
-            for day in month.days:
-                held = 0 if anew else _slices_held(month, day, result)
-                if held is not None:
-                    _draft(month, day, held, reader, scratch, result)
+            with flushing() as flush:
+                for day in month.days:
+                    held = 0 if anew else _slices_held(month, day, result)
+                    if held is not None:
+                        for draft in _drafts(month, day, held, reader, scratch, result):
+                            flush(draft)
         except BatchLostError as lost:
             return int(lost.args[0])
-        for place in (month.folder.day_file, month.folder.manifest):
-            publish((scratch / place(day).name, place(day)) for day in result.written)
+        for path_of in (month.folder.day_file, month.folder.manifest):
+            place((scratch / target.name, target) for target in map(path_of, result.written))
     return result
 
 
@@ -89,7 +91,7 @@ def _slices_held(month: Month, day: str, result: Committed) -> int | None:
     return None if sealed == len(slices) else sealed
 
 
-def _draft(month: Month, day: str, held: int, reader: SliceReader, scratch: Path, result: Committed) -> None:
+def _drafts(month: Month, day: str, held: int, reader: SliceReader, scratch: Path, result: Committed) -> list[Path]:
     slices, digest = month.slices.get(day, []), hashlib.sha256()
     draft = scratch / month.folder.day_file(day).name
     if held:
@@ -106,6 +108,8 @@ def _draft(month: Month, day: str, held: int, reader: SliceReader, scratch: Path
             if len(slices) > 1:
                 digest.update(data)
     manifest = predicted_manifest(day, slices, slices[0].sha256 if len(slices) == 1 else digest.hexdigest())
-    (scratch / month.folder.manifest(day).name).write_bytes(encode_document(manifest))
+    manifest_draft = scratch / month.folder.manifest(day).name
+    manifest_draft.write_bytes(encode_document(manifest))
     result.written[day] = manifest.integrity
     result.events += sum(piece.events for piece in slices[held:])
+    return [draft, manifest_draft]

@@ -31,7 +31,7 @@ class Seal(msgspec.Struct):
     """Of the day file and the manifest. None once a check has failed, so that every run looks again."""
 
 
-SEALS = StateFile("state/seals.json", "seals.v1", Seal)
+SEALS = StateFile[Seal]("state/seals.json", "seals.v1", Seal)
 
 
 def events_in(seals: dict[str, Seal]) -> int:

@@ -66,6 +66,8 @@ def iso_to_us(text: str) -> int:
 
 def to_ms(value: object) -> int | None:
     """An upstream time in milliseconds, or None for null, 0 and "". Raises ValueError if it is no time."""
+    if type(value) is float and 1 <= value < _SMALLEST_MS:  # nearly every time
+        return round(value * 1_000_000) // 1000
     if isinstance(value, str):
         text = value.strip()
         if text and not _NUMBER.fullmatch(text):

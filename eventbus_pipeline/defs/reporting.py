@@ -14,7 +14,7 @@ PARSED, EVENTS, MANIFESTS, WAREHOUSE = (
     dg.AssetKey(name) for name in ("parsed_exports", "daily_events", "daily_manifests", "events_warehouse")
 )
 
-REPORTED = StateFile("state/reported.json", "reported_days.v1", str)
+REPORTED = StateFile[str]("state/reported.json", "reported_days.v1", str)
 """The hash of each day when Dagster was last told of it, so that a sensor can tell it of changes made elsewhere."""
 
 DayMetadata = dict[dg.AssetKey, dict[str, Any]]

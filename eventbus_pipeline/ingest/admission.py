@@ -10,6 +10,7 @@ from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.ids import digest
 from eventbus_pipeline.contract.producers.registry import check_time
 from eventbus_pipeline.contract.times import Window
+from eventbus_pipeline.ingest import known_records
 from eventbus_pipeline.ingest.batch import Batch, document_of
 from eventbus_pipeline.ingest.dedupe import Verdict
 from eventbus_pipeline.ingest.journal import Journal, transaction, write_extract
@@ -67,11 +68,12 @@ class Admission:
         first_chunk = len(candidates.chunks)
         self._inputs += inputs
         self._tallies += [_Tally() for _ in inputs]
-        self._batch.parse([document_of(self._run.folder, self._ledger, i.snapshot, i.origin, i.draft) for i in inputs])
+        documents = [document_of(self._run.folder, self._ledger, i.snapshot, i.origin, i.draft) for i in inputs]
+        self._batch.parse(documents, skip_known=True)
         for number, chunk in enumerate(candidates.chunks[first_chunk:], first_chunk):
             tally = self._tallies[chunk.number]
             tally.events += candidates.events_in(number)
-            tally.messages += candidates.events_in(number) + chunk.submissions
+            tally.messages += candidates.events_in(number) + chunk.repeated + chunk.submissions
             tally.skipped += chunk.skipped
             for fault in chunk.rejects:
                 self._reject(tally, fault)
@@ -159,6 +161,8 @@ class Admission:
             slices=slices,
         )
         ledger.append(folder, entry, self._scratch)
+        if records := {key: counts for chunk in self._batch.candidates.chunks for key, counts in chunk.records.items()}:
+            known_records.save(folder, ledger, records, self._scratch)
 
     def _warn_of_revisions(self, verdict: Verdict) -> None:
         self._run.record.counters.revised += len(verdict.revised)

@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.wire import Required
+from eventbus_pipeline.ingest import known_records
 from eventbus_pipeline.ingest.dedupe import KEY_SCHEMA, Candidates, Verdict, judge
 from eventbus_pipeline.ingest.ledger import BatchLostError, Entry, Ledger, Rules, Slice, Snapshot
 from eventbus_pipeline.ingest.parsing import Document, RawFile, chunks, parse_chunk
@@ -31,6 +32,7 @@ TITLE_SCHEMA = pa.schema(
 REVISION_SCHEMA = pa.schema(dict.fromkeys(("event_id", "content", "source_uri"), pa.string()) | {"batch": pa.int64()})
 
 _KEYS_MERGED_EVERY = 64
+_WORTH_REMEMBERING_BYTES = 4_000_000
 _log = logging.getLogger("eventbus")
 
 
@@ -48,11 +50,14 @@ class Batch:
         self.documents: list[Document] = []
         self.candidates = Candidates()
 
-    def parse(self, documents: list[Document]) -> None:
+    def parse(self, documents: list[Document], *, skip_known: bool = False) -> None:
         size = sum(file.path.stat().st_size for document in documents for file in document.files)
         self._run.workers.expect(size)
         progress = Progress("Parsing", size)
         tasks = chunks(documents, len(self.documents), self._rules, self._scratch)
+        if skip_known and size >= _WORTH_REMEMBERING_BYTES:
+            known = (self._run.folder, known_records.find(self._run.folder, self._ledger))
+            tasks = (task._replace(known=known) for task in tasks)
         self.documents += documents
         for parsed in self._run.workers.map(parse_chunk, tasks):
             self.candidates.add(parsed)

@@ -24,7 +24,7 @@ class SeenFile(msgspec.Struct):
     skipped: dict[str, int]
 
 
-SEEN_FILES = StateFile("state/inputs.json", "seen_files.v1", SeenFile)
+SEEN_FILES = StateFile[SeenFile]("state/inputs.json", "seen_files.v1", SeenFile)
 
 
 @dataclass

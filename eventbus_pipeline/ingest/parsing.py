@@ -1,7 +1,6 @@
 """Parses snapshots, a chunk of records for each task. Lines go to a spill file, and only their keys come back."""
 
 import hashlib
-import pickle
 from array import array
 from collections import Counter
 from collections.abc import Iterator
@@ -10,17 +9,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple, TypeVar
 
 import msgspec
-from xxhash import xxh3_64_intdigest
+from xxhash import xxh3_64_intdigest, xxh3_128_hexdigest
 
 from eventbus_pipeline.contract.errors import FIX_OR_WAIVE, Code, EventBusError, Fault
 from eventbus_pipeline.contract.ids import digest
 from eventbus_pipeline.contract.json_input import ANY, MalformedError, check_depth, decode
 from eventbus_pipeline.contract.times import Window
 from eventbus_pipeline.contract.wire import ROLES, Event, Required, encode_line
+from eventbus_pipeline.ingest import known_records
 from eventbus_pipeline.ingest.ledger import Rules
 from eventbus_pipeline.ingest.splitter import LINES, Span, split, too_large
 from eventbus_pipeline.sources import FORMATS, format_of
-from eventbus_pipeline.sources.base import OtherFormatError, Reader
+from eventbus_pipeline.sources.base import STRUCTURE, OtherFormatError, Reader
+from eventbus_pipeline.storage.folder import DataFolder
 
 if TYPE_CHECKING:
     from eventbus_pipeline.contract.producers.base import Submission
@@ -62,12 +63,12 @@ class Chunk(NamedTuple):
     spill: Path
     fault: Fault | None
     """Why the document ends here."""
+    known: tuple[DataFolder, str | None] | None = None
+    """Where `known_records` are, if they are to be used."""
 
 
-class Offered(NamedTuple):
-    submission: "Submission"
-    line: int
-    record_sha256: str
+Offered = tuple["Submission", int, str]
+"""With its line, and the hash of that line."""
 
 
 @dataclass
@@ -80,6 +81,9 @@ class Parsed:
     keys: bytearray = field(default_factory=bytearray)
     rows: "array[int]" = field(default_factory=lambda: array("q"))
     submissions: int = 0
+    repeated: int = 0
+    """Events of known records, which were not parsed."""
+    records: dict[str, known_records.Counts] = field(default_factory=dict)
     titles: list[Title] = field(default_factory=list)
     skipped: Counter[str] = field(default_factory=Counter)
     rejects: list[Fault] = field(default_factory=list)
@@ -88,7 +92,10 @@ class Parsed:
     recovered: int = 0
 
     def offered(self) -> list[Offered]:
-        return pickle.loads(self.spill.with_suffix(".offered").read_bytes()) if self.submissions else []
+        from eventbus_pipeline.contract.producers.base import Submission
+
+        data = self.spill.with_suffix(".offered").read_bytes()
+        return msgspec.json.decode(data, type=list[tuple[Submission, int, str]])
 
 
 def chunks(documents: list[Document], first_number: int, rules: Rules, scratch: Path) -> Iterator[Chunk]:
@@ -127,7 +134,7 @@ def parse_chunk(chunk: Chunk) -> Parsed:
                 for span in (span for holder, span in chunk.spans if holder == number):
                     sink.read(file, raw.uri, span)
     if sink.offered:
-        chunk.spill.with_suffix(".offered").write_bytes(pickle.dumps(sink.offered))
+        chunk.spill.with_suffix(".offered").write_bytes(msgspec.json.encode(sink.offered))
     sink.parsed.submissions = len(sink.offered)
     sink.parsed.rejects += [chunk.fault] if chunk.fault else []
     return sink.parsed
@@ -146,6 +153,7 @@ class _Sink:
         self.mask_credentials = chunk.rules.mask_credentials
         self.parsed = Parsed(chunk.number, chunk.spill)
         self.offered: list[Offered] = []
+        self._known = known_records.load(*chunk.known) if chunk.known and self._format.holds_conversations else None
 
     def read(self, file: BinaryIO, uri: str, span: Span) -> None:
         self.source_uri, self._line, self.place, self._mended = uri, span.line, str(span.offset), 0
@@ -156,9 +164,10 @@ class _Sink:
         try:
             if too_long:
                 raise EventBusError(too_large(self._rules.max_record_bytes, span.line))
-            if not self._format.is_accepted:
-                check_depth(self._data, self._rules.max_json_depth)
-            self._dispatch()
+            if self._known is None:
+                self._dispatch()
+            else:
+                self._dispatch_unless_known(self._known)
         except MalformedError as error:
             in_lines = self._document.framing == LINES
             self._line += 0 if in_lines else error.line
@@ -167,14 +176,35 @@ class _Sink:
             self.reject(error.code, error.faults[0].message)
         self.parsed.surrogates += self._mended
 
+    def _dispatch_unless_known(self, known: dict[str, known_records.Counts]) -> None:
+        parsed, digest = self.parsed, xxh3_128_hexdigest(self._data)
+        if counts := known.get(digest):
+            parsed.repeated += counts[0]
+            parsed.skipped[STRUCTURE] += counts[1]
+            return
+        events, structure, other = self._progress()
+        self._dispatch()
+        after = self._progress()
+        if after[2] == other:
+            parsed.records[digest] = (after[0] - events, after[1] - structure)
+
+    def _progress(self) -> tuple[int, int, int]:
+        """The events, the structural nodes and all other outcomes so far."""
+        parsed, structure = self.parsed, self.parsed.skipped[STRUCTURE]
+        others = parsed.skipped.total() - structure + len(parsed.rejects)
+        return len(parsed.rows) // len(ROW_FIELDS), structure, others
+
     def _dispatch(self) -> None:
+        if not self._format.is_accepted:
+            check_depth(self._data, self._rules.max_json_depth)
         try:
             self._readers[self._format.name](self._data)
             return
         except OtherFormatError:
             self._mended = 0
             other = format_of(decode(self._data, ANY)[0])
-        if other and other is not self._format and not other.is_log:
+        fits = other and not other.is_log and other.holds_conversations == self._format.holds_conversations
+        if other and fits and other is not self._format:
             self._readers.setdefault(other.name, other.reader(self))(self._data)
         elif self._format.holds_conversations:
             self.skip("not_a_conversation")
@@ -211,7 +241,7 @@ class _Sink:
         self._spilled += self._spill.write(line)
 
     def submit(self, submission: "Submission") -> None:
-        self.offered.append(Offered(submission, self._line, self._record_sha256()))
+        self.offered.append((submission, self._line, self._record_sha256()))
 
     def skip(self, reason: str) -> None:
         self.parsed.skipped[reason] += 1

@@ -31,7 +31,8 @@ def part_name(part: int) -> str:
 
 
 def lines_writer(path: Path) -> pq.ParquetWriter:
-    return pq.ParquetWriter(path, LINE_SCHEMA, compression="lz4", use_dictionary=False, write_statistics=False)
+    options = {"compression": "zstd", "compression_level": -7, "use_dictionary": False, "write_statistics": False}
+    return pq.ParquetWriter(path, LINE_SCHEMA, **options)
 
 
 def write_lines(writer: pq.ParquetWriter, data: bytes, sizes: list[int]) -> None:
@@ -46,7 +47,7 @@ def write_side_table(path: Path, table: pa.Table) -> None:
 
 
 def _open(path: Path) -> pq.ParquetFile:
-    file = pq.ParquetFile(path, page_checksum_verification=True)
+    file = pq.ParquetFile(path, page_checksum_verification=True, pre_buffer=False)
     found = (file.metadata.metadata or {}).get(b"schema_version", b"").decode(errors="replace")
     if found != STAGED_VERSION:
         if found.startswith("staged_batch."):

@@ -14,6 +14,9 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+STRUCTURE = "structural_node"
+"""The reason for skipping a node that has neither a time nor content."""
+
 
 class Sink(Protocol):
     """Takes what a reader finds. Every message must end in one call of `event`, `skip`, `reject` or `submit`."""

@@ -6,11 +6,11 @@ from typing import Any, Generic, TypeVar
 import msgspec
 
 from eventbus_pipeline.contract.errors import Code
-from eventbus_pipeline.contract.ids import digest, event_id
+from eventbus_pipeline.contract.ids import digest, event_ids
 from eventbus_pipeline.contract.json_input import ANY, as_object, as_text
 from eventbus_pipeline.contract.times import time_or_none, to_ms
 from eventbus_pipeline.contract.wire import EVENT_VERSION, ROLES, Event, Role, Source
-from eventbus_pipeline.sources.base import Format, OtherFormatError, Sink, present
+from eventbus_pipeline.sources.base import STRUCTURE, Format, OtherFormatError, Sink, present
 from eventbus_pipeline.sources.chatgpt_content import Content, read_citations, read_content, read_uploads
 from eventbus_pipeline.sources.tree import ROOT, Lineage, parents_first
 
@@ -80,7 +80,7 @@ def _read(sink: Sink, data: bytes) -> None:
         if message is not None:
             lineage = reader.read_message(key, message, lineage)
         elif key not in broken:
-            sink.skip("structural_node")
+            sink.skip(STRUCTURE)
         lineages[key] = lineage
 
 
@@ -112,7 +112,7 @@ def _stand_in_id(conversation: _Conversation[_Node]) -> str:
 class _ConversationReader:
     def __init__(self, sink: Sink, conversation: _Conversation[_Node]) -> None:
         self.id = as_text(conversation.conversation_id) or as_text(conversation.id) or _stand_in_id(conversation)
-        self._sink = sink
+        self._sink, self._event_id = sink, event_ids(SYSTEM, self.id)
         self._title = as_text(conversation.title)
         self._model = as_text(conversation.default_model_slug)
         self._start_ms = time_or_none(conversation.create_time) or time_or_none(conversation.update_time)
@@ -134,7 +134,7 @@ class _ConversationReader:
         time_ms = dated_ms
         if time_ms is None:
             if not content.text and not content.attachments:
-                sink.skip("structural_node")
+                sink.skip(STRUCTURE)
                 return lineage
             time_ms = lineage.dated_ms or self._start_ms
         if time_ms is None:
@@ -156,7 +156,7 @@ class _ConversationReader:
             sink.warn(Code.UNKNOWN_TYPE, f"Content of the type {kind!r} is kept as it came.", record_id)
         event = Event(
             EVENT_VERSION,
-            event_id(SYSTEM, self.id, record_id),
+            self._event_id(record_id),
             time_ms,
             role or "system",
             text,

@@ -8,7 +8,7 @@ from eventbus_pipeline.contract.ids import digest
 from eventbus_pipeline.contract.json_input import ANY, as_list, as_object, as_text
 from eventbus_pipeline.contract.times import time_or_none, to_ms
 from eventbus_pipeline.contract.wire import Role, Source, json_text
-from eventbus_pipeline.sources.base import Format, OtherFormatError, Sink, present
+from eventbus_pipeline.sources.base import STRUCTURE, Format, OtherFormatError, Sink, present
 from eventbus_pipeline.sources.claude_blocks import read_blocks, to_events
 from eventbus_pipeline.sources.piece import Piece
 from eventbus_pipeline.sources.tree import ROOT, Lineage, parents_first
@@ -83,7 +83,7 @@ def _read_message(
     pieces = _pieces(sink, message, role, record_id)
     time_ms = dated_ms or lineage.dated_ms or time_or_none(conversation.get("created_at"))
     if dated_ms is None and not any(piece.text or piece.attachments for piece in pieces):
-        sink.skip("structural_node")
+        sink.skip(STRUCTURE)
         return lineage
     if time_ms is None:
         cause = "The message has no time, nor has any ancestor or the conversation."

@@ -9,9 +9,10 @@ from eventbus_pipeline.contract.wire import Event
 def parents_first(parents: Mapping[str, str | None]) -> Iterator[str]:
     """Every node once, after its parent, whatever order the file has. Dangling parents and cycles lose nothing."""
     children: dict[str | None, list[str]] = {}
-    for node in sorted(parents, reverse=True):
-        parent = parents[node]
+    for node, parent in parents.items():
         children.setdefault(parent if parent in parents else None, []).append(node)
+    for siblings in children.values():
+        siblings.sort(reverse=True)
     seen: set[str] = set()
     stack = children.pop(None, [])
     while stack or children:

@@ -2,11 +2,14 @@
 
 import hashlib
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
 BLOCK_BYTES = 1 << 20
+_FLUSHES_AT_ONCE = 4
 
 Signature = tuple[int, int, int, int]
 
@@ -29,11 +32,27 @@ def sync(path: Path) -> None:
         os.close(descriptor)
 
 
+@contextmanager
+def flushing() -> Iterator[Callable[[Path], None]]:
+    """Yields a function that flushes a file in the background. The block ends when all are on the disk."""
+    with ThreadPoolExecutor(_FLUSHES_AT_ONCE) as threads:
+        flushes: list[Future[None]] = []
+        yield lambda path: flushes.append(threads.submit(sync, path))
+        for flush in flushes:
+            flush.result()
+
+
 def publish(moves: Iterable[tuple[Path, Path]]) -> None:
     """Flush each finished file and rename it to its place. On return all of them survive a power cut."""
     moves = list(moves)
     for draft, _ in moves:
         sync(draft)
+    place(moves)
+
+
+def place(moves: Iterable[tuple[Path, Path]]) -> None:
+    """`publish` for files that have been flushed."""
+    moves = list(moves)
     folders = [make_folder(folder) for folder in sorted({target.parent for _, target in moves})]
     for draft, target in moves:
         draft.replace(target)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import msgspec
 
@@ -36,7 +36,8 @@ class StateFile(Generic[T]):
 
     relative: str
     version: str
-    item: type[T]
+    item: Any
+    """The type `T`."""
 
     def load(self, folder: DataFolder) -> dict[str, T]:
         try:

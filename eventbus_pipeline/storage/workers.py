@@ -4,6 +4,7 @@
 main module again, a Celery worker may not have such children, and its workers outlive a killed parent.
 """
 
+import gc
 import os
 import pickle
 import signal
@@ -102,6 +103,8 @@ def _serve(parent: int) -> None:
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
     import pyarrow.parquet  # noqa: F401  (every task needs it: load it while the parent is still copying)
 
+    gc.freeze()
+    gc.set_threshold(100_000)  # parsing makes millions of short-lived objects, and no cycles
     with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):
         while True:
             function, task = pickle.load(sys.stdin.buffer)

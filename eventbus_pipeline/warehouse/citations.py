@@ -9,6 +9,11 @@ _MARKER = re.compile("\ue200([^\ue200\ue201]*)\ue201|【[^【】†]*†([^【�
 _LEFTOVER = re.compile("[\ue200-\ue206]")
 
 
+def may_hold_markers(utf8: bytes) -> bool:
+    """A quick look at many texts at once: the markers begin with one of these two bytes."""
+    return 0xEE in utf8 or 0xE3 in utf8
+
+
 def readable(text: str, citations: list[dict[str, Any]] | None) -> str | None:
     """The text with its markers resolved, or None if it has none."""
     if "†" not in text and "\ue200" not in text and "\ue203" not in text:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 # DuckDB and pyarrow are imported where they are used: a run that finds nothing new needs neither.
 
 TABLES = ("events", "titles", "revisions")
-_WRITTEN = StateFile("warehouse/views.json", "views.v1", str)
+_WRITTEN = StateFile[str]("warehouse/views.json", "views.v1", str)
 _OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 
 

@@ -1,6 +1,7 @@
 """Writes a verified day as a Parquet file. Runs in the workers."""
 
 import hashlib
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,12 +13,13 @@ from eventbus_pipeline.bus.checks import Check, fault
 from eventbus_pipeline.bus.history import Seal
 from eventbus_pipeline.contract.errors import EventBusError
 from eventbus_pipeline.contract.wire import Event, Required, json_text
-from eventbus_pipeline.storage.files import sync
-from eventbus_pipeline.warehouse.citations import readable
+from eventbus_pipeline.storage.files import BLOCK_BYTES, flushing
+from eventbus_pipeline.warehouse.citations import may_hold_markers, readable
 
 _TEXT_COLUMNS = ("event_id", "role", "content", "conversation_id", "title", "parent_event_id", "model", "content_type")
 _SOURCE_COLUMNS = ("source_system", "source_record_id", "source_uri")
 _DETAILS = ("tool", "attachments", "citations", "tokens", "timestamp_source", "thread_order", "envelope")
+_details_of = attrgetter(*_DETAILS)
 SCHEMA = pa.schema(
     dict.fromkeys((*_TEXT_COLUMNS, *_SOURCE_COLUMNS, "readable_content", "details"), pa.string())
     | {"timestamp_ms": pa.int64(), "line": pa.int64(), "hidden": pa.bool_(), "is_message": pa.bool_()}
@@ -44,16 +46,22 @@ class DayTask(NamedTuple):
 
 
 def write_days(tasks: list[DayTask]) -> int:
-    for task in tasks:
-        _write_day(task)
+    with flushing() as flush:
+        for task in tasks:
+            _write_day(task)
+            flush(task.draft)
     return len(tasks)
 
 
 def _write_day(task: DayTask) -> None:
     """Reads the bytes that were sealed, even if a commit has appended more since."""
     digest, left, first_line = hashlib.sha256(), task.seal.bytes, 1
-    options = {"compression": "snappy", "use_dictionary": False, "write_statistics": ["timestamp_ms"]}
-    with task.source.open("rb") as file, pq.ParquetWriter(task.draft, SCHEMA, store_schema=False, **options) as writer:
+    options = {"compression": "lz4", "use_dictionary": False, "write_statistics": ["timestamp_ms"]}
+    with (
+        task.source.open("rb") as file,
+        task.draft.open("wb", buffering=BLOCK_BYTES // 4) as draft,  # pyarrow's own file writes each page apart
+        pq.ParquetWriter(draft, SCHEMA, store_schema=False, **options) as writer,
+    ):
         while left and (block := file.read(min(left, _ROW_GROUP_BYTES))):
             if not block.endswith(b"\n"):
                 block += file.readline(left - len(block))
@@ -67,7 +75,6 @@ def _write_day(task: DayTask) -> None:
             first_line += table.num_rows
     if digest.hexdigest() != task.seal.sha256 or first_line - 1 != sum(task.seal.roles.values()):
         raise EventBusError(fault(Check.MANIFEST_MATCHES, task.day, "The day file has changed since it was checked."))
-    sync(task.draft)
 
 
 def _table(block: bytes, first_line: int) -> pa.Table:
@@ -77,10 +84,11 @@ def _table(block: bytes, first_line: int) -> pa.Table:
     except msgspec.ValidationError:
         pairs = [_with_extra(document) for document in msgspec.json.Decoder().decode_lines(block)]
         events, extras = [event for event, _ in pairs], [extra for _, extra in pairs]
+    nothing = [None] * len(events)
     columns = [
-        *([getattr(event, name) for event in events] for name in _TEXT_COLUMNS),
-        *([getattr(event.source, name) for event in events] for name in _SOURCE_COLUMNS),
-        [readable(event.content, event.citations) for event in events],
+        *(list(map(attrgetter(name), events)) for name in _TEXT_COLUMNS),
+        *(list(map(attrgetter(f"source.{name}"), events)) for name in _SOURCE_COLUMNS),
+        [readable(event.content, event.citations) for event in events] if may_hold_markers(block) else nothing,
         list(map(_details, events, extras)),
         [event.timestamp_ms for event in events],
         list(range(first_line, first_line + len(events))),
@@ -104,10 +112,10 @@ def _is_message(event: Event) -> bool:
 
 
 def _details(event: Event, extra: dict[str, Any] | None) -> str | None:
-    details = {name: value for name in _DETAILS if (value := getattr(event, name))}
-    if extra:
-        details["extra"] = extra
-    return json_text(details) if details else None
+    values = _details_of(event)
+    if not extra and not any(values):
+        return None
+    return json_text({name: value for name, value in zip((*_DETAILS, "extra"), (*values, extra), strict=True) if value})
 
 
 def _with_extra(document: dict[str, Any]) -> tuple[Event, dict[str, Any]]:

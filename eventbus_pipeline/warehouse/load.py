@@ -10,7 +10,7 @@ from eventbus_pipeline.bus.history import SEALS, Seal, events_in
 from eventbus_pipeline.bus.plan import is_untouched
 from eventbus_pipeline.contract.errors import EventBusError
 from eventbus_pipeline.ingest.ledger import Ledger
-from eventbus_pipeline.storage.files import Signature, names_in, publish, signature
+from eventbus_pipeline.storage.files import Signature, names_in, place, signature, sync
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import workspace
 from eventbus_pipeline.storage.progress import Progress
@@ -26,7 +26,7 @@ class Loaded(msgspec.Struct):
     signature: Signature | None
 
 
-LOADED = StateFile("warehouse/loaded.json", "warehouse.v1", Loaded)
+LOADED = StateFile[Loaded]("warehouse/loaded.json", "warehouse.v1", Loaded)
 
 
 def refresh_warehouse(run: Run) -> int:
@@ -34,6 +34,7 @@ def refresh_warehouse(run: Run) -> int:
     folder = run.folder
     with workspace(folder, "warehouse", announce=True) as scratch:
         seals = _verified(run)
+        run.warn(ensure_database(folder))
         ledger, loaded = Ledger.load(folder), LOADED.load(folder)
         wanted = _day_files(seals)
         for entry, sha256 in zip(ledger.entries, ledger.hashes, strict=True):
@@ -48,13 +49,12 @@ def refresh_warehouse(run: Run) -> int:
         ]
         if stale:
             _write(run, ledger, seals, stale, scratch)
-            publish((scratch / name.replace("/", "-"), home / name) for name in stale)
+            place((scratch / name.replace("/", "-"), home / name) for name in stale)
             loaded |= {name: Loaded(wanted[name], signature(home / name)) for name in stale}
         for name in surplus:
             (home / name).unlink()
         if stale or surplus:
             LOADED.save(folder, {name: loaded[name] for name in wanted}, scratch)
-        run.warn(ensure_database(folder))
     return events_in(seals)
 
 
@@ -94,6 +94,7 @@ def _write(run: Run, ledger: Ledger, seals: dict[str, Seal], stale: list[str], s
             tasks.append(DayTask(stem, run.folder.day_file(stem), seals[stem], draft))
         else:
             pq.write_table(side_table(run, ledger, int(stem), "titles" if table == "titles" else "revisions"), draft)
+            sync(draft)
     tasks.sort()
     run.workers.expect(sum(task.seal.bytes for task in tasks))
     progress = Progress("Loading the warehouse", len(tasks))

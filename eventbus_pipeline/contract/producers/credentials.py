@@ -65,7 +65,10 @@ def masked(value: Any) -> Any:
     if isinstance(value, str):
         return _CREDENTIAL.sub(MASK, value)
     if isinstance(value, list):
-        return list(map(masked, value))
+        items = []
+        for item in value:  # a comprehension would take a second stack frame for each level
+            items.append(masked(item))
+        return items
     if not isinstance(value, dict):
         return value
     copy = {}
