@@ -107,8 +107,9 @@ class Collector:
             return
         if retained:
             found.inputs.append(retained)
-        else:
-            found.skipped["no_records"] += 1
+        else:  # an empty list is an empty export only under an export's name
+            is_input = member.kind is Kind.EXPECTED or ".jsonl" in member.origin.lower()
+            found.skipped["no_records" if is_input else "not_recognised"] += 1
         if waiting_line:
             message = "The last line is not whole yet, and waits."
             found.warnings.append(Fault(Code.LINE_INCOMPLETE, message, source_uri=member.origin, line=waiting_line))

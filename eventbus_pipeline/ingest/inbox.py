@@ -1,12 +1,12 @@
 """Tells, for runs that nobody started by hand, which entries of the inbox have arrived whole."""
 
 import os
-import time
 import zipfile
 from pathlib import Path
 from typing import NamedTuple
 
 from eventbus_pipeline.contract.ids import digest
+from eventbus_pipeline.contract.times import now_ms
 from eventbus_pipeline.ingest.discovery import files_under, inbox_entries, kind_of
 from eventbus_pipeline.storage.files import signature
 from eventbus_pipeline.storage.folder import DataFolder
@@ -36,7 +36,7 @@ def arrivals(folder: DataFolder, settle_seconds: int) -> list[Arrival]:
 
 
 def _has_settled(file: Path, settle_seconds: int) -> bool:
-    quiet = time.time() - file.stat().st_ctime
+    quiet = abs(now_ms() / 1000 - file.stat().st_ctime)  # a shared file system has its own clock
     return quiet >= settle_seconds * _PATIENCE or (quiet >= settle_seconds and _looks_whole(file))
 
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import shutil
 import tempfile
 from collections.abc import Iterable
 from contextlib import suppress
@@ -16,7 +15,7 @@ from eventbus_pipeline.ingest.ledger import Ledger, Rules, Snapshot
 from eventbus_pipeline.ingest.recognition import framing_of, head_of, recognise
 from eventbus_pipeline.ingest.splitter import LINES, split
 from eventbus_pipeline.ingest.unpacking import Member
-from eventbus_pipeline.storage.files import sha256_of
+from eventbus_pipeline.storage.files import blocks, publish, sha256_of
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.progress import Progress
 
@@ -58,7 +57,7 @@ class Retainer:
 
     def _snapshot(self, member: Member, draft: Path) -> tuple[Input | None, int | None]:
         sha256 = _write(as_utf8(member.blocks), draft, Progress(f"Copying {member.origin}", member.size))
-        if known := self.known(sha256):
+        if known := self._seen_before(sha256, draft):
             return Input(member.origin, known), None
         head = head_of(draft)
         framing = framing_of(head, member.origin.rpartition("/")[2])
@@ -72,15 +71,25 @@ class Retainer:
         if half and found.is_log:
             os.truncate(draft, half[0])
             sha256, waiting_line = sha256_of(draft), half[1]
-            if known := self.known(sha256):
+            if known := self._seen_before(sha256, draft):
                 return Input(member.origin, known), waiting_line
         head_hash = hashlib.sha256(head.partition(b"\n")[0]).hexdigest()[:16]
         snapshot = Snapshot(sha256, draft.stat().st_size, None, sha256, found.name, framing, head_hash)
-        if framing == LINES and sha256 not in self._ledger.snapshots:
+        if framing == LINES:
             self._keep_only_growth(snapshot, draft)
         snapshot.uri = f"raw/{snapshot.uri_sha256}.{'jsonl' if framing == LINES else 'json'}"
         self._fresh[sha256] = snapshot
         return Input(member.origin, snapshot, draft), waiting_line
+
+    def _seen_before(self, sha256: str, draft: Path) -> Snapshot | None:
+        """An input that was admitted before also puts back whatever `raw` has lost of it."""
+        if sha256 in self._ledger.snapshots:
+            start = 0
+            for link in self._ledger.chain(self._ledger.snapshots[sha256]):
+                if link.uri and not (self._folder / link.uri).exists():
+                    publish([(_excerpt(draft, start, link.bytes), self._folder / link.uri)])
+                start = link.bytes
+        return self.known(sha256)
 
     def _half_line(self, draft: Path) -> tuple[int, int] | None:
         """The offset and number of the last line, if it has no end and is no whole JSON."""
@@ -107,23 +116,25 @@ class Retainer:
                 self._folder, earlier.sha256
             ):
                 continue
-            tail = draft.with_suffix(".tail")
             with draft.open("rb") as whole:
-                whole.seek(earlier.bytes - 1)
-                if not set(whole.read(2)) & set(b"\r\n"):
+                if not set(os.pread(whole.fileno(), 2, earlier.bytes - 1)) & set(b"\r\n"):
                     continue  # the old last line itself went on
-                whole.seek(earlier.bytes)
-                with tail.open("wb") as copy:
-                    shutil.copyfileobj(whole, copy)
-            tail.replace(draft)
+            _excerpt(draft, earlier.bytes, snapshot.bytes).replace(draft)
             snapshot.continues, snapshot.uri_sha256 = earlier.sha256, sha256_of(draft)
             return
 
 
-def _write(blocks: Iterable[bytes], draft: Path, progress: Progress) -> str:
+def _excerpt(draft: Path, start: int, end: int) -> Path:
+    with draft.open("rb") as whole, draft.with_suffix(".excerpt").open("wb") as excerpt:
+        whole.seek(start)
+        excerpt.writelines(blocks(whole, end - start))
+    return draft.with_suffix(".excerpt")
+
+
+def _write(content: Iterable[bytes], draft: Path, progress: Progress) -> str:
     digest = hashlib.sha256()
     with draft.open("wb") as file:
-        for block in blocks:
+        for block in content:
             digest.update(block)
             file.write(block)
             progress.advance(len(block))

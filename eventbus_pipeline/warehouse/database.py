@@ -1,4 +1,4 @@
-"""`events.duckdb`. It holds only views, so it is written only when they change or the data folder has moved."""
+"""`events.duckdb`. It holds only views, so it is written only when they change, it changes, or the folder has moved."""
 
 import hashlib
 from collections.abc import Iterator
@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 from eventbus_pipeline.contract.errors import Code, Fault, storage_errors
 from eventbus_pipeline.contract.times import now_ms
-from eventbus_pipeline.storage.files import publish
+from eventbus_pipeline.storage.files import publish, signature
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import workspace
 from eventbus_pipeline.storage.versioned import StateFile
-from eventbus_pipeline.warehouse.views import literal, statements
+from eventbus_pipeline.warehouse.views import literal, root_pattern, statements
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
@@ -27,26 +27,23 @@ _OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_kno
 def ensure_database(folder: DataFolder) -> list[Fault]:
     """Make the views current. If an analyst's connection is in the way, return a warning and leave it for later."""
     script = statements(folder)
-    wanted = {"views": hashlib.sha256("".join(script).encode(errors="replace")).hexdigest()}
+    views = hashlib.sha256("".join(script).encode(errors="replace")).hexdigest()
 
-    def is_current() -> bool:
-        return _WRITTEN.load(folder) == wanted and _has_header(folder.database) and not _missing_seeds(folder)
+    def state() -> dict[str, str]:
+        return {"views": views, "file": str(signature(folder.database))}
 
-    if is_current():
+    if _WRITTEN.load(folder) == state() and not _missing_seeds(folder):
         return []
     with workspace(folder, "database") as scratch:
-        if not is_current():
+        if _missing_seeds(folder):
             _write_seeds(folder, scratch)
-            if not _write_views(folder, script, scratch):
-                message = "The database is open in another program, so its views could not be brought up to date."
-                return [Fault(Code.VIEWS_NOT_UPDATED, message, source_uri=folder.database.name)]
-            _WRITTEN.save(folder, wanted, scratch)
+        written = _WRITTEN.load(folder)
+        if written != state() and _write_views(folder, script, scratch):
+            _WRITTEN.save(folder, state(), scratch)
+        elif written.get("views") != views:
+            message = "The database is open in another program, so its views could not be brought up to date."
+            return [Fault(Code.VIEWS_NOT_UPDATED, message, source_uri=folder.database.name)]
     return []
-
-
-def _has_header(database: Path) -> bool:
-    """Judged by size: opening and closing the file would drop the locks of a connection in this process."""
-    return database.is_file() and database.stat().st_size >= 3 * 4096
 
 
 def _missing_seeds(folder: DataFolder) -> list[Path]:
@@ -112,7 +109,8 @@ def reading(folder: DataFolder) -> Iterator["DuckDBPyConnection"]:
         connection = duckdb.connect(config=_OFFLINE)
         connection.execute(";\n".join(statements(folder)))
     with connection:
-        readable = ", ".join(literal(f"{folder / name}/") for name in ("warehouse", "eventbus", "run_records"))
+        roots, names = (folder.root, root_pattern(folder)), ("warehouse", "eventbus", "run_records")
+        readable = ", ".join(literal(f"{root}/{name}/") for root in roots for name in names)
         connection.execute("SET TimeZone = 'UTC'")
         if connection.execute("SELECT current_setting('enable_external_access')").fetchall() == [(True,)]:
             connection.execute(f"SET allowed_directories = [{readable}]; SET enable_external_access = false")

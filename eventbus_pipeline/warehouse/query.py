@@ -1,5 +1,6 @@
 """Read-only SQL over the views."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, Storag
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.warehouse.database import reading
 
-_READ_ONLY = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)
+_EXPLAIN = re.compile(r"^\s*explain\s+(analyze\s+)?", re.IGNORECASE)
 
 
 @dataclass
@@ -37,9 +38,10 @@ def connected(folder: DataFolder) -> Iterator[duckdb.DuckDBPyConnection]:
 @contextmanager
 def query(folder: DataFolder, sql: str) -> Iterator[Rows]:
     with connected(folder) as connection:
-        statements = connection.extract_statements(sql)
-        # PIVOT comes apart into a CREATE of a temporary type and a SELECT, neither of which has a text.
-        if not statements or any(s.type not in _READ_ONLY and s.query.strip() for s in statements):
+        kinds = {statement.type for statement in connection.extract_statements(_EXPLAIN.sub("", sql))}
+        if not re.search(r"\bcreate\b", sql, re.IGNORECASE):
+            kinds.discard(duckdb.StatementType.CREATE)  # PIVOT makes itself a temporary type
+        if kinds != {duckdb.StatementType.SELECT}:
             raise _bad_sql("Only a query that reads is allowed.")
         result = connection.execute(sql)
         description = result.description or []

@@ -4,6 +4,7 @@ A file is one SELECT. Its opening comment describes the view, and a comment behi
 column's name describes that column. `{events}` and the like stand for the files that it reads.
 """
 
+import glob
 import re
 from functools import cache
 from importlib.resources import files
@@ -45,9 +46,13 @@ def literal(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
 
 
+def root_pattern(folder: DataFolder) -> str:
+    return glob.escape(str(folder.root))
+
+
 def statements(folder: DataFolder) -> list[str]:
     """Paths are absolute, because DuckDB resolves relative ones against the analyst's working directory."""
-    root = re.sub(r"[\[*?]", r"[\g<0>]", str(folder.root))
+    root = root_pattern(folder)
     found = []
     for view in views():
         select = re.sub(r"\{(\w+)\}", lambda name: literal(f"{root}/{_FILES[name[1]]}"), view.select)

@@ -1,0 +1,136 @@
+import json
+import os
+import shutil
+
+import pytest
+
+from eventbus_pipeline_tests.support.damage import DAY, FORGERIES, SEEN_BY_ANY_CONSUMER, edit_manifest
+from eventbus_pipeline_tests.support.harness import SAMPLE, lines
+from eventbus_pipeline_tests.support.inputs import T0, action, chat, claude_line
+
+DAMAGE = SEEN_BY_ANY_CONSUMER | FORGERIES
+
+
+@pytest.fixture
+def bus(bus):
+    bus.run(SAMPLE)
+    return bus
+
+
+@pytest.mark.parametrize("name", DAMAGE)
+def test_damage_is_named_never_sealed_and_mended_by_rebuild(bus, name):
+    damage, sound, rows = DAMAGE[name], bus.files(), bus.sql("FROM events ORDER BY day, line")
+    damage.do(bus)
+    damaged = bus.files()
+    assert bus.cli("verify").code == (name in SEEN_BY_ANY_CONSUMER)
+    for command in (["verify", "--deep"], ["run", "--direct"], ["run", "--direct", "--from", DAY, "--to", DAY]):
+        outcome, record = bus.cli(*command), bus.records()[-1]
+        assert (outcome.code, record["status"]) == (1, "error")
+        assert all(words in outcome.err for words in (damage.code, DAY, f"eventbus rebuild {DAY}"))
+        assert (damage.code, damage.check, DAY, damage.line) in [
+            (e["code"], e["check"], e["day"], e.get("line")) for e in record["errors"]
+        ]
+        assert bus.files() == damaged
+    assert bus.sql("FROM events ORDER BY day, line") == rows
+    assert damage.code in bus.cli("status").out
+    assert bus.cli("rebuild", DAY).code == 0
+    assert bus.files() == sound
+    assert set(bus.files("quarantine").values()) == {data for path, data in damaged.items() if DAY in path}
+    assert bus.cli("verify", "--deep").code == 0
+    assert "open faults    0" in bus.cli("status").out
+
+
+def test_nothing_is_appended_to_a_damaged_day_and_the_warehouse_never_reads_it(bus):
+    FORGERIES["text forged"].do(bus)
+    damaged = bus.day_file(DAY).read_bytes()
+    shutil.rmtree(bus.root / "warehouse")
+    bus.drop([chat("late", "late", start=T0 + 2 * 86_400)])
+    assert bus.cli("run", "--direct").code == 1
+    assert bus.cli("run", "--direct", "--from", "2025-03-10", "--to", "2025-03-10").code == 1
+    assert bus.day_file(DAY).read_bytes() == damaged
+    assert "forged" not in bus.cli("query", "SELECT content FROM events").out
+    bus.cli("rebuild", DAY)
+    assert bus.sql("SELECT count(*) FROM events") == [(47,)]
+
+
+def test_an_edit_that_keeps_the_size_and_the_mtime_is_noticed(bus):
+    path, status = bus.day_file(DAY), bus.day_file(DAY).stat()
+    path.write_bytes(path.read_bytes().replace(b"Stunden", b"Minuten"))
+    os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+    assert "MANIFEST_MISMATCH" in bus.cli("run", "--direct").err
+
+
+def test_verify_names_every_fault(bus):
+    bus.day_file("2025-03-03").unlink()
+    bus.manifest("2025-03-09").unlink()
+    bus.day_file("2025-03-16").unlink()
+    bus.manifest("2025-03-16").unlink()
+    assert bus.cli("verify").code == 1
+    assert [(error["day"], error["code"]) for error in bus.records()[-1]["errors"]] == [
+        ("2025-03-03", "MISSING_DAILY_FILE"),
+        ("2025-03-09", "MISSING_MANIFEST"),
+        ("2025-03-16", "MISSING_DAILY_FILE"),
+        ("2025-03-16", "MISSING_MANIFEST"),
+    ]
+    assert bus.cli("verify", "--from", "2025-03-10", "--to", "2025-03-15").code == 0
+
+
+def test_what_the_ledger_predicts_is_completed_and_said(bus):
+    sound = bus.files()
+    for path in (bus.manifest(DAY), bus.manifest("2025-03-06"), bus.day_file("2025-03-06")):
+        path.unlink()
+    assert [(w.code, w.day) for w in bus.run().warnings] == [("COMMIT_COMPLETED", DAY), ("DAY_RESTORED", "2025-03-06")]
+    assert bus.files() == sound
+
+
+@pytest.mark.parametrize("loss", ["deleted", "garbled"])
+def test_rebuild_from_raw_gives_the_same_bytes(bus, loss):
+    bus.take([*json.loads(SAMPLE.read_bytes())[::-1], chat("late", "one")], "b.json")
+    bus.cli(
+        "waive",
+        bus.refuse([chat("bad", "x", start=1), chat("late", "revised", "two")], "c.json").run_id,
+        "--reason",
+        "old",
+    )
+    bus.drop(lines(action()), "actions.jsonl")
+    bus.take(lines(claude_line("a", None, "user", "log")), "log.jsonl")
+    bus.take(lines(claude_line("a", None, "user", "log"), claude_line("b", "a", "user", "grown")), "log.jsonl")
+    sound, days, revisions = bus.files(), bus.days(), bus.sql("FROM revisions")
+    for name in ("inbox", "warehouse", "state", "journal", "eventbus/daily"):
+        shutil.rmtree(bus.root / name)
+    for path in bus.root.glob("staged/*/*"):
+        path.unlink() if loss == "deleted" else path.write_bytes(
+            path.read_bytes()[:60].ljust(200) + path.read_bytes()[200:]
+        )
+    assert bus.cli("rebuild", *days).code == 0
+    assert (bus.files(), bus.sql("FROM revisions")) == (sound, revisions)
+    assert len(revisions) == 1
+
+
+def test_damage_to_raw_is_found_never_built_on_and_mended_by_the_export(bus):
+    [raw] = bus.root.glob("raw/*")
+    raw.write_bytes(raw.read_bytes().replace(b"roses", b"tulip"))
+    shutil.rmtree(bus.root / "staged")
+    sound = bus.files()
+    assert (bus.cli("verify").code, bus.cli("verify", "--deep").code) == (0, 1)
+    assert raw.name in bus.cli("rebuild", DAY).err
+    raw.unlink()
+    bus.run(SAMPLE)
+    assert (bus.cli("rebuild", DAY).code, bus.cli("verify", "--deep").code, bus.files()) == (0, 0, sound)
+
+
+def test_another_producers_bus_can_be_verified_and_is_never_rebuilt(bus, other):
+    shutil.copytree(bus.root / "eventbus", other.root / "eventbus")
+    other.reseal(DAY)
+    edit_manifest(generated_at="2025-03-06", producer={"repo": "x"})(other)
+    before = other.files()
+    assert (other.cli("verify").code, other.records()[-1]["counters"]["days_checked"]) == (0, 14)
+    assert "no ledger" in other.cli("rebuild", DAY).err
+    assert other.cli("run", "--direct").code == 1
+    assert other.files() == before
+
+
+def test_rebuild_refuses_a_newer_day_and_a_day_outside_the_bus(bus):
+    edit_manifest(schema_version="event_manifest.v2")(bus)
+    assert "event_manifest.v2" in bus.cli("rebuild", DAY).err
+    assert "does not reach" in bus.cli("rebuild", "2024-01-01").err

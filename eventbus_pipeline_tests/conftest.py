@@ -1,0 +1,26 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from eventbus_pipeline_tests.support.harness import Bus
+
+for name in [name for name in os.environ if name.startswith("EVENTBUS_") or name == "DAGSTER_HOME"]:
+    del os.environ[name]
+os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def bus(tmp_path):
+    return Bus(tmp_path / "data")
+
+
+@pytest.fixture
+def other(tmp_path):
+    """A second data folder, to compare with."""
+    return Bus(tmp_path / "other")

@@ -1,0 +1,143 @@
+"""After any failure, the next plain run gives what an undisturbed run does."""
+
+import contextlib
+import glob
+import json
+import os
+import random
+import resource
+import shutil
+import signal
+import subprocess
+from itertools import count
+
+import psutil
+import pytest
+
+from eventbus_pipeline import BusReader, EventBusError
+from eventbus_pipeline_tests.support.failing_disk import Killed, failing
+from eventbus_pipeline_tests.support.harness import SAMPLE, Bus, eventually, lines
+from eventbus_pipeline_tests.support.inputs import DAY, T0, chat, trace_event
+
+FIRST = [chat("a", "one", "two")]
+SECOND = [chat("a", "one", "revised", "three"), chat("b", "four", start=T0 + 2 * DAY)]
+STORED = ("eventbus", "raw", "ledger", "staged", "warehouse", "tmp")
+
+
+def first_import(bus):
+    bus.drop(FIRST)
+
+
+def later_import(bus):
+    bus.take(FIRST)
+    bus.drop(SECOND)
+    bus.drop(lines(trace_event(0), trace_event(1)), "trace.jsonl")
+
+
+def recovery(bus):
+    """Killed between the day files and their manifests."""
+    later_import(bus)
+    with (
+        pytest.raises(Killed),
+        failing(bus.root, lambda name, path: name == "os.rename" and "/manifest/" in path, kill=True),
+    ):
+        bus.run()
+
+
+def outcome(bus):
+    names = [name for folder in STORED for name in bus.files(folder)]
+    return bus.files(), names, bus.sql("SELECT * FROM events LEFT JOIN revisions USING (event_id) ORDER BY event_id")
+
+
+@pytest.mark.parametrize("kill", [True, False], ids=["kill", "error"])
+@pytest.mark.parametrize("prepare", [first_import, later_import, recovery])
+def test_failing_the_nth_file_operation_for_every_n(bus, tmp_path, prepare, kill, record_property):
+    prepare(bus)
+    shutil.copytree(bus.root, tmp_path / "start")
+    bus.run()
+    expected = outcome(bus)
+    for number in count(1):
+        shutil.rmtree(bus.root)
+        shutil.copytree(tmp_path / "start", bus.root)
+        with failing(bus.root, number, kill) as disk:
+            try:
+                bus.run()
+            except Killed:
+                pass
+            except EventBusError as error:
+                assert error.code == "STORAGE_UNAVAILABLE", number
+        if not disk.failed:
+            break
+        reader = BusReader(bus.root)
+        assert {event.event_id for day in reader.days() for event in reader.events(day)} <= {
+            row[0] for row in expected[2]
+        }
+        with failing(bus.root, None):
+            bus.run()
+        assert outcome(bus) == expected, number
+    record_property("crash_points", number - 1)
+    assert number > 40
+
+
+@pytest.fixture(scope="module")
+def large(tmp_path_factory):
+    """An export that starts the workers, and the bus that it gives."""
+    folder, rng = tmp_path_factory.mktemp("large"), random.Random(1)
+    chats = [
+        chat(f"c{n}", *(rng.randbytes(2500).hex() for _ in range(10)), start=T0 + n % 90 * DAY) for n in range(400)
+    ]
+    (folder / "export.json").write_text(json.dumps(chats))
+    calm = Bus(folder / "data")
+    calm.run(folder / "export.json")
+    return folder / "export.json", outcome(calm)
+
+
+def test_real_kills_at_each_stage_one_after_another(bus, large):
+    export, expected = large
+    signs = ("tmp/intake/*/spill-*", "ledger/*", "eventbus/daily/*", "tmp/warehouse/*/events-*")
+    for killed, sign in enumerate(signs):
+        with bus.spawn("run", "--direct", export) as process:
+            eventually(lambda: len(bus.records()) > killed and glob.glob(sign, root_dir=bus.root))  # noqa: B023, PTH207
+            workers = psutil.Process(process.pid).children()
+            process.kill()
+        assert process.returncode == -signal.SIGKILL
+        eventually(lambda: not any(map(is_alive, workers)))  # noqa: B023
+    assert "did not finish" in bus.cli("status").out
+    bus.run(export)
+    assert outcome(bus) == expected
+    assert bus.sql("SELECT errors[1].code FROM runs WHERE finished_at IS NULL") == [("RUN_INTERRUPTED",)] * 4
+
+
+def is_alive(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+@pytest.mark.parametrize("largest_file", [300, 20_000, 60_000])
+def test_a_write_that_the_system_refuses_halfway(bus, other, largest_file):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (largest_file, largest_file))
+
+    quiet = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
+    with bus.spawn("run", "--direct", SAMPLE, stderr=subprocess.PIPE, preexec_fn=limit, env=quiet) as process:
+        errors = process.stderr.read().decode()
+    assert (process.returncode, "STORAGE_UNAVAILABLE" in errors, "Traceback" in errors) == (1, True, False)
+    bus.run(SAMPLE)
+    other.run(SAMPLE)
+    assert outcome(bus) == outcome(other)
+
+
+def test_runs_at_once_all_succeed_and_a_reader_beside_them_sees_only_whole_batches(bus, tmp_path):
+    for number in range(5):
+        chats = [chat(f"c{number}-{day}", *["text " * 500] * 10, start=T0 + day * DAY) for day in range(20)]
+        (tmp_path / f"{number}.json").write_text(json.dumps(chats))
+    processes = [bus.spawn("run", *["--direct"] * (n > 1), tmp_path / f"{n}.json") for n in range(5)]
+    reader, sizes = BusReader(bus.root), set()
+    while any(process.poll() is None for process in processes):
+        sizes |= {len(list(reader.events(day))) for day in reader.days()}
+    assert [process.returncode for process in processes] == [0] * 5
+    assert len(sizes) > 1
+    assert sizes <= {10, 20, 30, 40, 50}
+    assert bus.sql("SELECT count(DISTINCT event_id), count(*) FROM events") == [(1000, 1000)]
+    assert bus.cli("verify", "--deep").code == 0

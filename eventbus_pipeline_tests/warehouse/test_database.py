@@ -1,0 +1,84 @@
+import json
+import shutil
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import duckdb
+import pytest
+
+from eventbus_pipeline.warehouse.views import views
+from eventbus_pipeline_tests.support.harness import SAMPLE, Bus
+from eventbus_pipeline_tests.support.inputs import chat
+
+ANALYST = """import duckdb, sys
+connection = duckdb.connect(sys.argv[1], read_only=sys.argv[2] == "True")
+for sql in sys.stdin:
+    print(connection.execute(sql).fetchall(), flush=True)"""
+
+
+@contextmanager
+def analyst(bus, read_only):
+    command = [sys.executable, "-c", ANALYST, bus.root / "events.duckdb", str(read_only)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, cwd="/") as process:
+
+        def ask(sql):
+            print(sql, file=process.stdin, flush=True)
+            return process.stdout.readline().strip()
+
+        ask("SELECT 1")
+        yield ask
+
+
+def count(bus):
+    return json.loads(bus.cli("query", "SELECT count(*) AS n FROM events", "--format", "json").out)[0]["n"]
+
+
+@pytest.mark.parametrize("read_only", [True, False])
+def test_an_analyst_never_blocks_a_run_and_sees_its_rows_at_once(bus, read_only):
+    bus.run(SAMPLE)
+    with analyst(bus, read_only) as ask:
+        assert ask("SELECT count(*) FROM events") == "[(46,)]"
+        assert bus.take([chat("late", "late")]).warnings == []
+        assert (ask("SELECT count(*) FROM events"), count(bus)) == ("[(47,)]", 47)
+
+
+def test_an_empty_bus_has_every_view_with_a_comment_on_every_column(bus):
+    assert bus.run().status == "empty_success"
+    assert {view.name: bus.sql(f"SELECT count(*) FROM {view.name}")[0][0] for view in views()} == {
+        **dict.fromkeys(("events", "titles", "messages", "conversations", "days", "daily_activity", "model_usage"), 0),
+        **dict.fromkeys(("tool_calls", "revisions", "agent_actions", "trace_events", "realtime_events"), 0),
+        **{"transcripts": 0, "thread_messages": 0, "runs": 1},
+    }
+    assert bus.sql("SELECT table_name, column_name FROM duckdb_columns() WHERE NOT internal AND comment IS NULL") == []
+
+
+def test_a_moved_folder_works_and_keeps_the_analysts_tables(bus, tmp_path):
+    bus.run(SAMPLE)
+    with duckdb.connect(bus.root / "events.duckdb") as connection:
+        connection.execute("CREATE TABLE mine AS SELECT 7")
+    moved = Bus(bus.root.rename(tmp_path / "it's [a] *new* día=1 {x}"))
+    with analyst(moved, read_only=False):
+        assert [warning.code for warning in moved.run().warnings] == ["VIEWS_NOT_UPDATED"]
+        assert count(moved) == 46
+    assert count(moved) == 46
+    assert moved.sql("SELECT count(*), (FROM mine) FROM events") == [(46, 7)]
+    assert moved.cli("verify", "--deep").code == 0
+
+
+@pytest.mark.parametrize("loss", ["warehouse", "events.duckdb", "warehouse/events/2025-03-05.parquet", "state"])
+def test_what_is_derived_can_be_deleted(bus, loss):
+    bus.run(SAMPLE)
+    rows = bus.sql("FROM messages")
+    shutil.rmtree(bus.root / loss) if (bus.root / loss).is_dir() else (bus.root / loss).unlink()
+    (bus.root / "events.duckdb.wal").write_bytes(b"stale" * (loss == "events.duckdb"))
+    assert bus.run().counters.days_written == 0
+    assert bus.sql("FROM messages") == rows
+
+
+@pytest.mark.parametrize("name", ["events.duckdb", "warehouse/events/2025-03-05.parquet"])
+def test_a_garbled_file_is_written_again(bus, name):
+    bus.run(SAMPLE)
+    (bus.root / name).write_bytes(b"garbage" * 9000)
+    bus.run()
+    assert bus.sql("SELECT count(*) FROM events") == [(46,)]

@@ -1,0 +1,90 @@
+import base64
+import json
+import re
+from xml.etree import ElementTree
+
+import pytest
+
+from eventbus_pipeline.runs.report import report_data
+from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline_tests.support.harness import SAMPLE, Bus, lines
+from eventbus_pipeline_tests.support.inputs import DAY, T0, chat, event_line
+
+TEXTS = [
+    "Die Straße in ZÜRICH",
+    "ПРИВЕТ, ΟΔΟΣ",
+    "cafe\u0301 İstanbul",
+    "100% a_b (c++) it's",
+    "rye " + "filler " * 300,
+    "rye, rye bread",
+]
+
+
+@pytest.fixture(scope="module")
+def library(tmp_path_factory):
+    bus = Bus(tmp_path_factory.mktemp("search"))
+    bus.drop(lines(event_line(content="bread of rye", timestamp_ms=(T0 + DAY) * 1000)), "notes.jsonl")
+    bus.take([chat("c", *TEXTS)])
+    return bus
+
+
+def found(bus, *arguments):
+    return [hit["snippet"] for hit in json.loads(bus.cli("search", *arguments, "--format", "json").out)]
+
+
+@pytest.mark.parametrize(
+    ("words", "number"),
+    [
+        ("zürich", 0),
+        ("STRASSE", 0),
+        ("привет", 1),
+        ("οδος", 1),
+        ("CAFÉ", 2),
+        ("istanbul", 2),
+        ("(C++)", 3),
+        ("100% it's", 3),
+    ],
+)
+def test_search_ignores_case_and_takes_signs_as_they_are(library, words, number):
+    assert found(library, words) == [TEXTS[number]]
+
+
+def test_search_ranks_and_filters(library):
+    assert [text[:12] for text in found(library, "rye")] == ["rye, rye bre", "bread of rye", "rye filler f"]
+    assert found(library, "rye", "bread") == ["rye, rye bread", "bread of rye"]
+    assert (
+        found(library, "rye", "--source", "notes") == found(library, "rye", "--from", "2025-03-04") == ["bread of rye"]
+    )
+    assert (
+        found(library, "rye", "--role", "assistant")
+        == found(library, "rye", "--to", "2025-03-03", "--limit", "1")
+        == ["rye, rye bread"]
+    )
+    assert found(library, "a.b") == found(library, "%_") == []
+    assert "Title of c  [chatgpt_export c]" in library.cli("search", "zürich").out
+
+
+def test_the_report_has_four_charts_and_runs_nothing(bus, tmp_path):
+    hostile = "<script>alert(1)</script> $\\frac{$ \x1b 日本"
+    bus.drop([chat("c", *["text"] * 8, title=hostile, default_model_slug=hostile)])
+    bus.run(SAMPLE)
+    bus.day_file("2025-03-05").unlink()
+    assert bus.cli("report", "--out", tmp_path / "r.html", "--timezone", "asia/tokyo").code == 0
+    page = (tmp_path / "r.html").read_text("utf-8")
+    images = [ElementTree.fromstring(base64.b64decode(data)) for data in re.findall(r'base64,([^"]+)"', page)]
+    assert len(images) == 4
+    assert any(text.startswith("<script>") for text in images[2].itertext())
+    assert not re.search(r'<script|href=|src="(?!data:)', page)
+    assert all(words in page for words in ("&lt;script&gt;", "Asia/Tokyo", "MISSING_DAILY_FILE"))
+
+
+def test_hours_are_in_the_chosen_zone(bus):
+    bus.take([chat("c", "Monday 10:00 UTC")])
+    assert report_data(DataFolder(bus.root), "Pacific/Pago_Pago")["hours"] == [(7, 23, 1)]
+    assert "no time zone" in bus.cli("report", "--out", bus.root / "r.html", "--timezone", "Mars").err
+
+
+def test_the_report_of_an_empty_bus(bus):
+    bus.run()
+    assert bus.cli("report", "--out", bus.root / "r.html").code == 0
+    assert "no events yet" in (bus.root / "r.html").read_text()
