@@ -1,7 +1,6 @@
 """Measures each case against its target, and prints a Markdown table."""
 
 import argparse
-import shutil
 import sys
 import tempfile
 from collections import defaultdict
@@ -46,16 +45,15 @@ def row(case: str, cost: Cost, base: Cost | None = None, most: float = 0, most_m
 def imports(work: Path, export: Path, later: Path, rounds: int) -> tuple[Cost, Cost]:
     """The baseline and the product take turns, so that a slow minute of the machine slows both."""
     costs: dict[str, list[Cost]] = defaultdict(list)
-    for _ in range(rounds):
-        for folder in ("plain", "bus"):
-            shutil.rmtree(work / folder, ignore_errors=True)
-        costs["plain"].append(measure(sys.executable, HERE / "baseline.py", export, work / "plain"))
-        costs["first"].append(eventbus("run", work / "bus", "--direct", export))
-        disk = {name: megabytes_in(work / "bus" / name) for name in ("raw", "staged", "eventbus", "warehouse", "")}
-        costs["next"].append(one_new_day(work / "bus", later))
-        costs["nothing"].append(eventbus("run", work / "bus", "--direct", later))
-        costs["rare"].append(eventbus("search", work / "bus", "GRÖSSE", "СЛОВО", "CAFÉ"))
-        costs["common"].append(eventbus("search", work / "bus", "café"))
+    for number in range(rounds):
+        bus = work / f"bus-{number}"
+        costs["plain"].append(measure(sys.executable, HERE / "baseline.py", export, work / f"plain-{number}"))
+        costs["first"].append(eventbus("run", bus, "--direct", export))
+        disk = {name: megabytes_in(bus / name) for name in ("raw", "staged", "eventbus", "warehouse", "")}
+        costs["next"].append(one_new_day(bus, later))
+        costs["nothing"].append(eventbus("run", bus, "--direct", later))
+        costs["rare"].append(eventbus("search", bus, "GRÖSSE", "СЛОВО", "CAFÉ"))
+        costs["common"].append(eventbus("search", bus, "café"))
     plain, first = typical(costs["plain"]), typical(costs["first"])
     row("Baseline script", plain)
     row("First import, `--direct`", first, plain, 0.6, 500)

@@ -5,6 +5,7 @@ import subprocess
 import threading
 import time
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -25,9 +26,14 @@ def measure(*command: str | Path) -> Cost:
     with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, env=environment) as process:
 
         def sample() -> None:
-            while not done.wait(0.1):
+            family = [process]
+            for tick in count():
                 with suppress(psutil.Error):
-                    peak.append(sum(p.memory_info().rss for p in [process, *process.children(recursive=True)]))
+                    if tick % 10 == 0:  # finding children reads the whole process table
+                        family = [process, *process.children(recursive=True)]
+                    peak.append(sum(member.memory_info().rss for member in family))
+                if done.wait(0.05):
+                    return
 
         threading.Thread(target=sample, daemon=True).start()
         _, errors = process.communicate()

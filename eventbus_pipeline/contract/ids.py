@@ -20,8 +20,14 @@ def _framed(start: bytes, parts: tuple[str, ...]) -> bytes:
 
 def event_ids(source_system: str, *shared_ids: str) -> Callable[[str], str]:
     """`event_id` for many ids that differ only in their last part."""
-    start = _framed(_RULE, (source_system, *shared_ids))
-    return lambda last: "evt_" + sha256(_framed(start, (last,))).hexdigest()[:32]
+    start = sha256(_framed(_RULE, (source_system, *shared_ids)))
+
+    def finish(last: str) -> str:
+        data, whole = last.encode(), start.copy()
+        whole.update(b"%d:%b" % (len(data), data))
+        return "evt_" + whole.hexdigest()[:32]
+
+    return finish
 
 
 def event_id(source_system: str, *upstream_ids: str) -> str:

@@ -70,18 +70,18 @@ class Manifest(msgspec.Struct):
     integrity: Integrity
 
 
-_encode = msgspec.json.Encoder().encode
+_encode, _encode_lines = msgspec.json.Encoder().encode, msgspec.json.Encoder().encode_lines
 # Valid in JSON, but Python's `splitlines` and many editors end a line at each.
-_LINE_BREAKS = [(char.encode()[-1], char.encode(), b"\\u%04x" % ord(char)) for char in "\u2028\u2029\u0085"]
+_LINE_BREAKS = [(char.encode(), b"\\u%04x" % ord(char)) for char in "\u2028\u2029\u0085"]
 
 
 def encode_line(value: object) -> bytes:
     """One line of JSONL, with its newline."""
-    line = _encode(value)
-    for last_byte, raw, escaped in _LINE_BREAKS:
-        if last_byte in line:
+    line = _encode_lines((value,))
+    if 0xE2 in line or 0xC2 in line:  # their first bytes
+        for raw, escaped in _LINE_BREAKS:
             line = line.replace(raw, escaped)
-    return line + b"\n"
+    return line
 
 
 def encode_document(value: object) -> bytes:

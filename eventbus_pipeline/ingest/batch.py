@@ -8,7 +8,6 @@ from pathlib import Path
 import msgspec
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
@@ -67,8 +66,6 @@ class Batch:
         new = self.candidates.key_table()
         tables = self._known_keys() if new.num_rows else []
         known = pa.concat_tables([KEY_SCHEMA.empty_table(), *(t.replace_schema_metadata() for t in tables)])
-        if known.num_rows > 2 * new.num_rows:
-            known = known.filter(pc.is_in(known["key"], value_set=new["key"]))
         return judge(new, known)
 
     def _known_keys(self) -> list[pa.Table]:

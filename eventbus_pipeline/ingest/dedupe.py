@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from eventbus_pipeline.ingest.parsing import ROW_FIELDS, Parsed
@@ -63,7 +62,11 @@ class Verdict:
 
 
 def judge(new: pa.Table, known: pa.Table) -> Verdict:
-    """`known` holds at least the admitted keys that are among the new ones, oldest first."""
+    """`known` holds the keys of all earlier batches, oldest first."""
+    import pyarrow.compute as pc  # slow to load, and the workers that import this module never judge
+
+    if known.num_rows > 2 * new.num_rows:
+        known = known.filter(pc.is_in(known["key"], value_set=new["key"]))
     both = pa.concat_tables([known, new]).combine_chunks()
     start = known.num_rows
     first = pc.index_in(new["key"], value_set=both["key"]).to_numpy()
@@ -73,21 +76,18 @@ def judge(new: pa.Table, known: pa.Table) -> Verdict:
     imported = identity[start:] != 0
     conflicting = imported & (other_text | ((identity[first] != 0) & (identity[start:] != identity[first])))
     revised = np.flatnonzero(other_text & ~imported)
-    return Verdict(np.flatnonzero(is_new), _not_seen_before(revised, new, known), np.flatnonzero(conflicting))
+    earlier = known.filter(pc.is_in(known["key"], value_set=new["key"].take(revised)))
+    return Verdict(np.flatnonzero(is_new), _not_seen_before(revised, new, earlier), np.flatnonzero(conflicting))
 
 
 def _not_seen_before(rows: Rows, new: pa.Table, known: pa.Table) -> Rows:
     """A revision comes again with every later export, and is one only the first time."""
-    if not len(rows):
-        return rows
 
     def pairs(table: pa.Table) -> list[tuple[Any, Any]]:
         return list(zip(table["key"].to_pylist(), table["text"].to_pylist(), strict=True))
 
-    revisions = new.take(rows)
-    seen = set(pairs(known.filter(pc.is_in(known["key"], value_set=revisions["key"]))))
-    fresh = []
-    for row, pair in zip(rows, pairs(revisions), strict=True):
+    seen, fresh = set(pairs(known)), []
+    for row, pair in zip(rows, pairs(new.take(rows)), strict=True):
         if pair not in seen:
             seen.add(pair)
             fresh.append(row)

@@ -1,7 +1,7 @@
 """Parses snapshots, a chunk of records for each task. Lines go to a spill file, and only their keys come back."""
 
 import hashlib
-from array import array
+import struct
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple, TypeVar
 
 import msgspec
-from xxhash import xxh3_64_intdigest, xxh3_128_hexdigest
+from xxhash import xxh3_64_intdigest, xxh3_128_digest, xxh3_128_hexdigest
 
 from eventbus_pipeline.contract.errors import FIX_OR_WAIVE, Code, EventBusError, Fault
 from eventbus_pipeline.contract.ids import digest
@@ -31,6 +31,7 @@ T = TypeVar("T")
 ROW_FIELDS = ("text", "identity", "timestamp_ms", "role", "offset", "size", "line")
 """The numbers kept for each event: two digests, then what is needed to sort it and to find its line again."""
 
+_ROW = struct.Struct(f"={len(ROW_FIELDS)}q")
 _CHUNK_BYTES = 4_000_000
 _ROLE_NUMBERS = {role: number for number, role in enumerate(ROLES)}
 _63_BITS = (1 << 63) - 1
@@ -79,7 +80,7 @@ class Parsed:
     spill: Path
     size: int = 0
     keys: bytearray = field(default_factory=bytearray)
-    rows: "array[int]" = field(default_factory=lambda: array("q"))
+    rows: bytearray = field(default_factory=bytearray)
     submissions: int = 0
     repeated: int = 0
     """Events of known records, which were not parsed."""
@@ -192,7 +193,7 @@ class _Sink:
         """The events, the structural nodes and all other outcomes so far."""
         parsed, structure = self.parsed, self.parsed.skipped[STRUCTURE]
         others = parsed.skipped.total() - structure + len(parsed.rejects)
-        return len(parsed.rows) // len(ROW_FIELDS), structure, others
+        return len(parsed.rows) // _ROW.size, structure, others
 
     def _dispatch(self) -> None:
         if not self._format.is_accepted:
@@ -218,7 +219,8 @@ class _Sink:
         return value
 
     def event(self, event: Event) -> bool:
-        if not self._format.is_accepted and not self._is_plausible(event):
+        usual = self._rules.earliest_ms <= event.timestamp_ms <= self._rules.latest_ms
+        if not (usual or self._format.is_accepted or self._is_plausible(event)):
             return False
         self.parsed.recovered += event.timestamp_source is not None
         self._keep(event, encode_line(event), 0)
@@ -235,9 +237,9 @@ class _Sink:
 
     def _keep(self, event: Required, line: bytes, identity: int) -> None:
         text = xxh3_64_intdigest(event.content.encode()) & _63_BITS
-        self.parsed.keys += hashlib.sha256(event.event_id.encode()).digest()[:16]
+        self.parsed.keys += xxh3_128_digest(event.event_id.encode())
         role = _ROLE_NUMBERS[event.role]
-        self.parsed.rows.extend((text, identity, event.timestamp_ms, role, self._spilled, len(line), self._line))
+        self.parsed.rows += _ROW.pack(text, identity, event.timestamp_ms, role, self._spilled, len(line), self._line)
         self._spilled += self._spill.write(line)
 
     def submit(self, submission: "Submission") -> None:

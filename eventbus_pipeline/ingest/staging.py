@@ -15,7 +15,7 @@ from eventbus_pipeline.contract.wire import ROLES
 from eventbus_pipeline.ingest.dedupe import Candidates, Rows
 from eventbus_pipeline.ingest.ledger import Slice
 from eventbus_pipeline.ingest.staged import lines_writer, part_name, write_lines
-from eventbus_pipeline.storage.files import sync
+from eventbus_pipeline.storage.files import flushing
 from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.storage.workers import Workers
 
@@ -48,9 +48,11 @@ def stage(
     counts = _counts_like(like) if like is not None else _counts(candidates, rows)
     progress = Progress("Staging", len(rows))
     slices: list[Slice] = []
-    for written in workers.map(_write_part, _parts(candidates, rows, counts, entry, target)):
-        slices += written
-        progress.advance(sum(piece.events for piece in written))
+    with flushing() as flush:
+        for written in workers.map(_write_part, _parts(candidates, rows, counts, entry, target)):
+            flush(target / part_name(written[0].part))
+            slices += written
+            progress.advance(sum(piece.events for piece in written))
     return slices
 
 
@@ -94,7 +96,6 @@ def _write_part(part: _Part) -> list[Slice]:
             write_lines(writer, data, cut.places[2].tolist())
             sha256 = hashlib.sha256(data).hexdigest()
             slices.append(Slice(part.entry, cut.day, cut.roles, len(data), sha256, part.number, row_group))
-    sync(part.path)
     return slices
 
 

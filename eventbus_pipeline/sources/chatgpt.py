@@ -149,7 +149,7 @@ class _ConversationReader:
 
     def _event(self, record_id: str, time_ms: int, message: _Message, content: Content) -> Event:
         sink, metadata, text = self._sink, message.metadata or _NO_METADATA, content.text
-        role = _ROLES.get(message.author.role.strip().lower())
+        role = _ROLES.get(message.author.role) or _ROLES.get(message.author.role.strip().lower())
         if role is None:
             sink.warn(Code.UNKNOWN_TYPE, f"The role {message.author.role!r} is stored as system.", record_id)
         for kind in content.unknown:
@@ -186,7 +186,7 @@ def _content_of(message: _Message) -> Content:
     if metadata.user_context_message_data and not content.text:  # custom instructions, as 2023 stored them
         values = as_object(metadata.user_context_message_data)
         texts = [values[name] for name in sorted(values, reverse=True) if isinstance(values[name], str)]
-        return content._replace(text="\n".join(filter(None, texts)), content_type="user_editable_context")
+        content.text, content.content_type = "\n".join(filter(None, texts)), "user_editable_context"
     return content
 
 

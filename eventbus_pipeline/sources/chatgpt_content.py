@@ -1,6 +1,8 @@
 """The text, attachments and citations of a ChatGPT message."""
 
-from typing import Any, NamedTuple
+from typing import Any
+
+import msgspec
 
 from eventbus_pipeline.contract.json_input import as_list, as_object, as_text
 from eventbus_pipeline.contract.wire import json_text
@@ -25,7 +27,7 @@ _TEXT_FIELDS = {
 _TEXT_OF_A_PART = ("summary", "text", "content")
 
 
-class Content(NamedTuple):
+class Content(msgspec.Struct, gc=False):
     text: str
     content_type: str | None
     attachments: list[dict[str, Any]]
@@ -37,10 +39,10 @@ def read_content(content: object) -> Content:
     if not isinstance(content, dict):
         plain = content is None or isinstance(content, str)
         return Content(str(content or "") if plain else json_text(content), None, [], [] if plain else ["untyped"])
-    kind = as_text(content.get("content_type"))
     parts = content.get("parts")
-    if kind == "text" and type(parts) is list and len(parts) == 1 and type(parts[0]) is str:
-        return Content(parts[0], kind, [], [])  # nearly every message
+    if type(parts) is list and len(parts) == 1 and type(parts[0]) is str and content.get("content_type") == "text":
+        return Content(parts[0], "text", [], [])  # nearly every message
+    kind = as_text(content.get("content_type"))
     found = Content("", kind, [], [])
     fields = _TEXT_FIELDS.get(kind or "", ())
     if any(name in content for name in fields):
@@ -54,7 +56,8 @@ def read_content(content: object) -> Content:
             found.unknown.append(kind or "untyped")
     if url := as_text(content.get("url")):
         found.attachments.append(present(kind="link", url=url, name=as_text(content.get("title"))))
-    return found._replace(text="\n".join(texts) if any(texts) else "")
+    found.text = "\n".join(texts) if any(texts) else ""
+    return found
 
 
 def _texts(value: object, found: Content) -> list[str]:

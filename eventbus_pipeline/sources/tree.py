@@ -1,7 +1,8 @@
 """Conversations as trees: the order to read their nodes in, and what each node inherits."""
 
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+
+import msgspec
 
 from eventbus_pipeline.contract.wire import Event
 
@@ -25,7 +26,7 @@ def parents_first(parents: Mapping[str, str | None]) -> Iterator[str]:
             stack.extend(children.pop(node, ()))
 
 
-class Lineage(NamedTuple):
+class Lineage(msgspec.Struct, frozen=True, gc=False):
     """What a node passes to its children."""
 
     event_id: str | None = None

@@ -1,6 +1,7 @@
-"""Writes a verified day as a Parquet file. Runs in the workers."""
+"""Writes verified days as a Parquet file. Runs in the workers."""
 
 import hashlib
+from collections.abc import Iterator
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,8 +13,10 @@ import pyarrow.parquet as pq
 from eventbus_pipeline.bus.checks import Check, fault
 from eventbus_pipeline.bus.history import Seal
 from eventbus_pipeline.contract.errors import EventBusError
+from eventbus_pipeline.contract.times import DAY_MS
 from eventbus_pipeline.contract.wire import Event, Required, json_text
-from eventbus_pipeline.storage.files import BLOCK_BYTES, flushing
+from eventbus_pipeline.storage.files import BLOCK_BYTES
+from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.warehouse.citations import may_hold_markers, readable
 
 _TEXT_COLUMNS = ("event_id", "role", "content", "conversation_id", "title", "parent_event_id", "model", "content_type")
@@ -22,9 +25,15 @@ _DETAILS = ("tool", "attachments", "citations", "tokens", "timestamp_source", "t
 _details_of = attrgetter(*_DETAILS)
 SCHEMA = pa.schema(
     dict.fromkeys((*_TEXT_COLUMNS, *_SOURCE_COLUMNS, "readable_content", "details"), pa.string())
-    | {"timestamp_ms": pa.int64(), "line": pa.int64(), "hidden": pa.bool_(), "is_message": pa.bool_()}
+    | {
+        "timestamp_ms": pa.int64(),
+        "day": pa.date32(),
+        "line": pa.int64(),
+        "hidden": pa.bool_(),
+        "is_message": pa.bool_(),
+    }
 )
-"""The rarer fields share the JSON column `details`: each column costs time in each of a thousand files."""
+"""The rarer fields share the JSON column `details`: a column costs time even where it is empty."""
 
 _ROW_GROUP_BYTES = 8_000_000
 _NO_MESSAGE = {"thinking", "thoughts", "reasoning_recap", "attachment", "tool_use", "event"}
@@ -38,31 +47,32 @@ class _OwnEvent(Event, forbid_unknown_fields=True, gc=False):
 _DECODER = msgspec.json.Decoder(_OwnEvent)
 
 
-class DayTask(NamedTuple):
-    day: str
-    source: Path
-    seal: Seal
+class FileTask(NamedTuple):
+    folder: DataFolder
+    seals: dict[str, Seal]
     draft: Path
 
 
-def write_days(tasks: list[DayTask]) -> int:
-    with flushing() as flush:
-        for task in tasks:
-            _write_day(task)
-            flush(task.draft)
-    return len(tasks)
+def write_file(task: FileTask) -> None:
+    options = {"compression": "lz4", "use_dictionary": False, "write_statistics": ["day", "timestamp_ms"]}
+    with pq.ParquetWriter(task.draft, SCHEMA, store_schema=False, **options) as writer:
+        pending: list[pa.Table] = []
+        size = 0
+        for day, seal in task.seals.items():
+            for table, block_bytes in _tables(task.folder, day, seal):
+                if pending and size + block_bytes > _ROW_GROUP_BYTES:
+                    writer.write_table(pa.concat_tables(pending))
+                    pending, size = [], 0
+                pending.append(table)
+                size += block_bytes
+        writer.write_table(pa.concat_tables(pending))
 
 
-def _write_day(task: DayTask) -> None:
+def _tables(folder: DataFolder, day: str, seal: Seal) -> Iterator[tuple[pa.Table, int]]:
     """Reads the bytes that were sealed, even if a commit has appended more since."""
-    digest, left, first_line = hashlib.sha256(), task.seal.bytes, 1
-    options = {"compression": "lz4", "use_dictionary": False, "write_statistics": ["timestamp_ms"]}
-    with (
-        task.source.open("rb") as file,
-        task.draft.open("wb", buffering=BLOCK_BYTES // 4) as draft,  # pyarrow's own file writes each page apart
-        pq.ParquetWriter(draft, SCHEMA, store_schema=False, **options) as writer,
-    ):
-        while left and (block := file.read(min(left, _ROW_GROUP_BYTES))):
+    digest, left, first_line = hashlib.sha256(), seal.bytes, 1
+    with folder.day_file(day).open("rb") as file:
+        while left and (block := file.read(min(left, BLOCK_BYTES))):
             if not block.endswith(b"\n"):
                 block += file.readline(left - len(block))
             digest.update(block)
@@ -71,10 +81,10 @@ def _write_day(task: DayTask) -> None:
                 table = _table(block, first_line)
             except ValueError:
                 break
-            writer.write_table(table)
+            yield table, len(block)
             first_line += table.num_rows
-    if digest.hexdigest() != task.seal.sha256 or first_line - 1 != sum(task.seal.roles.values()):
-        raise EventBusError(fault(Check.MANIFEST_MATCHES, task.day, "The day file has changed since it was checked."))
+    if digest.hexdigest() != seal.sha256 or first_line - 1 != sum(seal.roles.values()):
+        raise EventBusError(fault(Check.MANIFEST_MATCHES, day, "The day file has changed since it was checked."))
 
 
 def _table(block: bytes, first_line: int) -> pa.Table:
@@ -91,6 +101,7 @@ def _table(block: bytes, first_line: int) -> pa.Table:
         [readable(event.content, event.citations) for event in events] if may_hold_markers(block) else nothing,
         list(map(_details, events, extras)),
         [event.timestamp_ms for event in events],
+        [event.timestamp_ms // DAY_MS for event in events],
         list(range(first_line, first_line + len(events))),
         [event.hidden for event in events],
         list(map(_is_message, events)),

@@ -1,6 +1,6 @@
 """Keeps the warehouse's Parquet files in step with the verified days. Only what changed is written."""
 
-from itertools import groupby
+import hashlib
 from pathlib import Path
 
 import msgspec
@@ -10,13 +10,14 @@ from eventbus_pipeline.bus.history import SEALS, Seal, events_in
 from eventbus_pipeline.bus.plan import is_untouched
 from eventbus_pipeline.contract.errors import EventBusError
 from eventbus_pipeline.ingest.ledger import Ledger
-from eventbus_pipeline.storage.files import Signature, names_in, place, signature, sync
+from eventbus_pipeline.storage.files import Signature, flushing, names_in, place, signature, sync
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import workspace
 from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.storage.run import Run
 from eventbus_pipeline.storage.versioned import StateFile
 from eventbus_pipeline.warehouse.database import TABLES, ensure_database
+from eventbus_pipeline.warehouse.layout import day_files
 
 
 class Loaded(msgspec.Struct):
@@ -35,8 +36,8 @@ def refresh_warehouse(run: Run) -> int:
     with workspace(folder, "warehouse", announce=True) as scratch:
         seals = _verified(run)
         run.warn(ensure_database(folder))
-        ledger, loaded = Ledger.load(folder), LOADED.load(folder)
-        wanted = _day_files(seals)
+        ledger, loaded, groups = Ledger.load(folder), LOADED.load(folder), _groups(folder, seals)
+        wanted = {name: _source_hash(group) for name, group in groups.items()}
         for entry, sha256 in zip(ledger.entries, ledger.hashes, strict=True):
             wanted |= {f"{name}/{entry.number:08}.parquet": sha256 for name in TABLES[1:] if getattr(entry, name)}
         home = folder / "warehouse"
@@ -47,12 +48,12 @@ def refresh_warehouse(run: Run) -> int:
             for file in names_in(home / table)
             if (name := f"{table}/{file}") not in wanted and file[0].isdecimal()
         ]
-        if stale:
-            _write(run, ledger, seals, stale, scratch)
-            place((scratch / name.replace("/", "-"), home / name) for name in stale)
-            loaded |= {name: Loaded(wanted[name], signature(home / name)) for name in stale}
         for name in surplus:
             (home / name).unlink()
+        if stale:
+            _write(run, ledger, groups, stale, scratch)
+            place((scratch / name.replace("/", "-"), home / name) for name in stale)
+            loaded |= {name: Loaded(wanted[name], signature(home / name)) for name in stale}
         if stale or surplus:
             LOADED.save(folder, {name: loaded[name] for name in wanted}, scratch)
     return events_in(seals)
@@ -61,12 +62,18 @@ def refresh_warehouse(run: Run) -> int:
 def loaded_events(folder: DataFolder) -> int | None:
     """How many events the warehouse has, if it has every verified day."""
     loaded, seals = LOADED.load(folder), SEALS.load(folder)
-    current = all(name in loaded and loaded[name].source_sha256 == sha for name, sha in _day_files(seals).items())
+    groups = _groups(folder, seals).items()
+    current = all(name in loaded and loaded[name].source_sha256 == _source_hash(group) for name, group in groups)
     return events_in(seals) if current else None
 
 
-def _day_files(seals: dict[str, Seal]) -> dict[str, str]:
-    return {f"events/{day}.parquet": seal.sha256 for day, seal in seals.items() if seal.bytes}
+def _groups(folder: DataFolder, seals: dict[str, Seal]) -> dict[str, dict[str, Seal]]:
+    files = day_files(names_in(folder / "warehouse/events"), seals)
+    return {f"events/{name}": {day: seals[day] for day in days} for name, days in files.items()}
+
+
+def _source_hash(seals: dict[str, Seal]) -> str:
+    return hashlib.sha256("".join(seal.sha256 for seal in seals.values()).encode()).hexdigest()
 
 
 def _verified(run: Run) -> dict[str, Seal]:
@@ -81,23 +88,27 @@ def _verified(run: Run) -> dict[str, Seal]:
     return seals
 
 
-def _write(run: Run, ledger: Ledger, seals: dict[str, Seal], stale: list[str], scratch: Path) -> None:
+def _write(run: Run, ledger: Ledger, groups: dict[str, dict[str, Seal]], stale: list[str], scratch: Path) -> None:
     import pyarrow.parquet as pq
 
     from eventbus_pipeline.ingest.batch import side_table
-    from eventbus_pipeline.warehouse.day_tables import DayTask, write_days
+    from eventbus_pipeline.warehouse.day_tables import FileTask, write_file
 
     tasks = []
     for name in stale:
-        table, stem, draft = name.partition("/")[0], Path(name).stem, scratch / name.replace("/", "-")
-        if table == "events":
-            tasks.append(DayTask(stem, run.folder.day_file(stem), seals[stem], draft))
+        draft = scratch / name.replace("/", "-")
+        if name in groups:
+            tasks.append(FileTask(run.folder, groups[name], draft))
         else:
-            pq.write_table(side_table(run, ledger, int(stem), "titles" if table == "titles" else "revisions"), draft)
+            table = side_table(
+                run, ledger, int(Path(name).stem), "titles" if name.startswith("titles") else "revisions"
+            )
+            pq.write_table(table, draft)
             sync(draft)
-    tasks.sort()
-    run.workers.expect(sum(task.seal.bytes for task in tasks))
-    progress = Progress("Loading the warehouse", len(tasks))
-    for done in run.workers.map(write_days, [list(group) for _, group in groupby(tasks, lambda task: task.day[:7])]):
-        progress.advance(done)
-    run.record.counters.days_loaded += len(tasks)
+    run.workers.expect(sum(seal.bytes for task in tasks for seal in task.seals.values()))
+    progress = Progress("Loading the warehouse", sum(len(task.seals) for task in tasks))
+    with flushing() as flush:
+        for task, _ in zip(tasks, run.workers.map(write_file, tasks), strict=True):
+            flush(task.draft)
+            progress.advance(len(task.seals))
+            run.record.counters.days_loaded += len(task.seals)

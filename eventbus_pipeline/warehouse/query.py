@@ -40,8 +40,8 @@ def query(folder: DataFolder, sql: str) -> Iterator[Rows]:
     with connected(folder) as connection:
         kinds = {statement.type for statement in connection.extract_statements(_EXPLAIN.sub("", sql))}
         if not re.search(r"\bcreate\b", sql, re.IGNORECASE):
-            kinds.discard(duckdb.StatementType.CREATE)  # PIVOT makes itself a temporary type
-        if kinds != {duckdb.StatementType.SELECT}:
+            kinds -= {duckdb.StatementType.CREATE}  # PIVOT makes itself a temporary type
+        if not kinds or not {kind.name for kind in kinds} <= {"SELECT", "MULTI"}:
             raise _bad_sql("Only a query that reads is allowed.")
         result = connection.execute(sql)
         description = result.description or []

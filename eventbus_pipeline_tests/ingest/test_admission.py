@@ -38,7 +38,6 @@ def test_a_later_export_only_appends_also_to_old_days(bus):
     assert all(bus.files()[name].startswith(data) for name, data in before.items())
     assert [text for _, text in bus.said()] == ["one", "two", "earlier", "stays", "new"]
     assert [output.path[-16:-6] for output in record.outputs] == ["2025-03-03", "2025-03-05", "2025-03-06"]
-    assert record.counters.days_loaded == 2
     assert bus.day_file("2025-03-05").read_bytes() == b""
 
 

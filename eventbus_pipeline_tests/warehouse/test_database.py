@@ -9,7 +9,7 @@ import pytest
 
 from eventbus_pipeline.warehouse.views import views
 from eventbus_pipeline_tests.support.harness import SAMPLE, Bus
-from eventbus_pipeline_tests.support.inputs import chat
+from eventbus_pipeline_tests.support.inputs import DAY, T0, chat
 
 ANALYST = """import duckdb, sys
 connection = duckdb.connect(sys.argv[1], read_only=sys.argv[2] == "True")
@@ -43,6 +43,21 @@ def test_an_analyst_never_blocks_a_run_and_sees_its_rows_at_once(bus, read_only)
         assert (ask("SELECT count(*) FROM events"), count(bus)) == ("[(47,)]", 47)
 
 
+def test_only_the_files_whose_days_changed_are_written(bus, monkeypatch):
+    monkeypatch.setattr("eventbus_pipeline.warehouse.layout._FILE_BYTES", 1200)  # two of these days
+
+    def take(*days):
+        before = {path.name: path.stat().st_ino for path in bus.root.glob("warehouse/events/2*")}
+        bus.take([chat(f"{days}{day}", "x", start=T0 + day * DAY) for day in days])
+        assert bus.sql("SELECT event_id FROM events ORDER BY day, line") == [(e["event_id"],) for e in bus.events()]
+        paths = sorted(bus.root.glob("warehouse/events/2*"))
+        return [path.stem.replace("2025-03-", "") for path in paths if before.get(path.name) != path.stat().st_ino]
+
+    assert take(1, 3, 6, 7) == ["04_06", "09_10"]
+    assert take(2) == ["04_06"]
+    assert take(0, 4, 8) == ["03_03", "07_07", "11_11"]
+
+
 def test_an_empty_bus_has_every_view_with_a_comment_on_every_column(bus):
     assert bus.run().status == "empty_success"
     assert {view.name: bus.sql(f"SELECT count(*) FROM {view.name}")[0][0] for view in views()} == {
@@ -66,7 +81,9 @@ def test_a_moved_folder_works_and_keeps_the_analysts_tables(bus, tmp_path):
     assert moved.cli("verify", "--deep").code == 0
 
 
-@pytest.mark.parametrize("loss", ["warehouse", "events.duckdb", "warehouse/events/2025-03-05.parquet", "state"])
+@pytest.mark.parametrize(
+    "loss", ["warehouse", "events.duckdb", "warehouse/events/2025-03-03_2025-03-16.parquet", "state"]
+)
 def test_what_is_derived_can_be_deleted(bus, loss):
     bus.run(SAMPLE)
     rows = bus.sql("FROM messages")
@@ -76,7 +93,7 @@ def test_what_is_derived_can_be_deleted(bus, loss):
     assert bus.sql("FROM messages") == rows
 
 
-@pytest.mark.parametrize("name", ["events.duckdb", "warehouse/events/2025-03-05.parquet"])
+@pytest.mark.parametrize("name", ["events.duckdb", "warehouse/events/2025-03-03_2025-03-16.parquet"])
 def test_a_garbled_file_is_written_again(bus, name):
     bus.run(SAMPLE)
     (bus.root / name).write_bytes(b"garbage" * 9000)

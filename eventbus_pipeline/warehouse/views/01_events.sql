@@ -3,7 +3,7 @@ SELECT
     event_id,  -- Stable across runs, and unique on the bus.
     timestamp_ms,  -- Milliseconds since the epoch.
     epoch_ms(timestamp_ms) AS ts,  -- The same instant, in UTC.
-    CAST(epoch_ms(timestamp_ms) AS DATE) AS day,  -- The UTC day, which names the day file.
+    day,  -- The UTC day, which names the day file.
     role,  -- user, assistant, system or tool.
     content,  -- The text, verbatim.
     conversation_id,  -- The conversation, trace, session or thread. Unique within its source_system.
