@@ -14,9 +14,6 @@ from eventbus_pipeline.storage.records import records_newest_first
 
 HERE = Path(__file__).parent
 COUNTS = "SELECT date_trunc('month', day) AS month, role, count(*) FROM events GROUP BY ALL"
-DUCKDB_ALONE = """import duckdb, sys
-duckdb.connect(sys.argv[2]).execute('''CREATE TABLE messages AS SELECT unnest(map_values(mapping))
-    FROM read_json(?, columns = {mapping: 'MAP(VARCHAR, JSON)'})''', [sys.argv[1]])"""
 
 
 def eventbus(command: str, data: Path, *arguments: str | Path) -> Cost:
@@ -97,7 +94,7 @@ def peers(work: Path, export: Path, plain: Cost, environment: Path) -> None:
         measure(environment / "bin/python", HERE / "peer_dlt.py", export, work / "dlt"),
         plain,
     )
-    row("chatgpt-to-sqlite", measure(environment / "bin/chatgpt-to-sqlite", work / "peer.db", export), plain)
+    row("chatgpt-to-sqlite", measure(environment / "bin/chatgpt-to-sqlite", export, work / "peer.db"), plain)
 
 
 def main() -> None:
@@ -114,11 +111,6 @@ def main() -> None:
         write_export(later, options.mb, new_conversations=50)
         print("| Case | Seconds | Ratio | Peak MB | Target |\n| --- | ---: | ---: | ---: | --- |")
         plain, first = imports(work, export, later, options.rounds)
-        row(
-            "DuckDB alone, raw messages into a table",
-            measure(sys.executable, "-c", DUCKDB_ALONE, export, work / "raw.duckdb"),
-            plain,
-        )
         if options.peers:
             peers(work, export, plain, options.peers)
         if "dagster" not in options.skip:

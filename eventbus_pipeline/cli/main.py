@@ -15,10 +15,12 @@ from eventbus_pipeline.cli.parser import parse
 from eventbus_pipeline.cli.terminal import ProgressHandler, complain, say
 from eventbus_pipeline.contract.errors import EventBusError, storage_errors
 from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.storage.workers import LEAN
 
 
 def main(arguments: list[str] | None = None) -> int:
     options = parse(arguments)
+    os.environ.update({name: value for name, value in LEAN.items() if name not in os.environ})
     if isinstance(sys.stdout, io.TextIOWrapper):
         as_file = getattr(options, "format", None) in ("csv", "json") or options.command == "replay"
         sys.stdout.reconfigure(encoding="utf-8" if as_file else None, errors="backslashreplace")

@@ -28,6 +28,9 @@ Result = TypeVar("Result")
 WORTHWHILE_BYTES = 16_000_000
 """Below this, starting the workers takes longer than the work."""
 
+LEAN = {"ARROW_DEFAULT_MEMORY_POOL": "system", "OPENBLAS_NUM_THREADS": "1"}
+"""Arrow's own allocator keeps what is freed, and numpy starts threads for algebra that is never done."""
+
 
 class Workers:
     """Runs tasks in order of results, in this process until the work is large enough for more."""
@@ -42,7 +45,7 @@ class Workers:
         if self._processes or self._count == 1 or work_bytes < WORTHWHILE_BYTES:
             return
         search_path = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(search_path), "OMP_NUM_THREADS": "1"}
+        environment = os.environ | LEAN | {"PYTHONPATH": os.pathsep.join(search_path)}
         for _ in range(self._count):
             command = [sys.executable, "-P", "-m", __name__, str(os.getpid())]
             process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)

@@ -51,7 +51,7 @@ def outcome(bus):
 
 @pytest.mark.parametrize("kill", [True, False], ids=["kill", "error"])
 @pytest.mark.parametrize("prepare", [first_import, later_import, recovery])
-def test_failing_the_nth_file_operation_for_every_n(bus, tmp_path, prepare, kill, record_property):
+def test_failing_the_nth_file_operation_for_every_n(bus, tmp_path, prepare, kill):
     prepare(bus)
     shutil.copytree(bus.root, tmp_path / "start")
     bus.run()
@@ -75,7 +75,7 @@ def test_failing_the_nth_file_operation_for_every_n(bus, tmp_path, prepare, kill
         with failing(bus.root, None):
             bus.run()
         assert outcome(bus) == expected, number
-    record_property("crash_points", number - 1)
+    print(f"{prepare.__name__}: {number - 1} {'kills' if kill else 'errors'}")
     assert number > 40
 
 

@@ -1,0 +1,131 @@
+"""What the docs say can be run is run, and what the product has is in the docs."""
+
+import ast
+import json
+import re
+import subprocess
+
+import pytest
+
+import eventbus_pipeline
+from eventbus_pipeline import Code
+from eventbus_pipeline.bus.checks import Check
+from eventbus_pipeline.cli.parser import build_parser
+from eventbus_pipeline.runs.synthetic import sample_export
+from eventbus_pipeline.settings import Settings
+from eventbus_pipeline.warehouse.views import views
+from eventbus_pipeline_tests.support.door import serving
+from eventbus_pipeline_tests.support.harness import ROOT, SAMPLE, Bus, lines
+from eventbus_pipeline_tests.support.inputs import action, chat, trace_event
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text("utf-8")
+
+
+def examples(name, language):
+    return re.findall(rf"```{language}\n(.*?)```", page(name), re.DOTALL)
+
+
+def test_the_ten_queries_each_find_something(bus):
+    bus.drop(lines(action(latency_ms=5)), "actions.jsonl")
+    bus.take([chat("c", "draft"), chat("c", "final")])
+    bus.run(SAMPLE)
+    bus.refuse("<html>")
+    results = [json.loads(bus.cli("query", sql, "--format", "json").out) for sql in examples("queries.md", "sql")]
+    assert (len(results), all(results)) == (10, True)
+    assert results[5] == [{"tool_name": "python", "calls": 4, "errors": 0}]
+    assert results[6][0] == {"first_day": "2025-03-10", "last_day": "2025-03-16", "days": 7}
+
+
+def test_the_producers_requests_run(bus):
+    with serving(bus) as door:
+        for example in examples("producers.md", "sh"):
+            script = example.replace("127.0.0.1:8787", f"127.0.0.1:{door.base_url.port}").replace(
+                "curl ", "curl --noproxy '*' "
+            )
+            posted, *replayed = map(json.loads, subprocess.check_output(["sh", "-ec", script]).splitlines())
+            assert posted["stored"]
+            assert {len(answer.get("events") or answer["messages"]) for answer in replayed} == {1}
+        assert door.get("/metrics").json()["emitted"] == 4
+
+
+def test_the_python_examples_run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for example in examples("reference.md", "python") + examples("queries.md", "python"):
+        exec(example, {})
+    printed = capsys.readouterr().out
+    assert "assistant Build 12 passed" in printed
+    assert "thread_message" in printed
+
+
+def test_the_way_back_from_a_lost_ledger(bus, other):
+    bus.drop(lines(trace_event(0)), "trace.jsonl")
+    bus.run(SAMPLE)
+    other.root.mkdir()
+    (bus.root / "journal").rename(other.root / "journal")
+    other.run(bus.root / "eventbus/daily")
+    assert other.sql("SELECT event_id, content FROM events ORDER BY 1") == bus.sql(
+        "SELECT event_id, content FROM events ORDER BY 1"
+    )
+    assert other.take(lines(trace_event(1)), "more.jsonl").counters.admitted == 1
+
+
+def test_a_backup_of_four_folders_restores_the_bus(bus, tmp_path):
+    bus.drop(lines(trace_event(0)), "trace.jsonl")
+    bus.run(SAMPLE)
+    restored = Bus(tmp_path / "restored")
+    restored.root.mkdir()
+    for name in ("ledger", "raw", "journal"):
+        (bus.root / name).rename(restored.root / name)
+    restored.run()
+    assert restored.files() == bus.files()
+
+
+def test_every_command_and_flag_is_in_the_reference():
+    [commands] = [item.choices for item in build_parser()._actions if item.dest == "command"]
+    for name, command in commands.items():
+        [row] = [line for line in page("reference.md").splitlines() if line.startswith(f"| `eventbus {name}")]
+        flags = {flag for item in command._actions for flag in item.option_strings} - {"-h", "--help", "--data"}
+        assert [flag for flag in flags if flag not in row] == []
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("runbook.md", [f"| `{code}` |" for code in Code]),
+        ("dagster.md", [f"| `{check}` |" for check in Check]),
+        ("queries.md", [f"`{view.name}`" for view in views()]),
+        ("reference.md", [f"`EVENTBUS_{name.upper()}`" for name in vars(Settings())]),
+        ("reference.md", [f"`{name}" for name in eventbus_pipeline.__all__ if getattr(eventbus_pipeline, name)]),
+    ],
+)
+def test_nothing_is_undocumented(name, expected):
+    assert [text for text in expected if text not in page(name)] == []
+
+
+def test_links_lead_somewhere():
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    links = [path.parent / link for path in pages for link in re.findall(r"\]\(([^)#]+)", path.read_text("utf-8"))]
+    assert links
+    assert [link for link in links if not link.exists()] == []
+
+
+def test_the_sample_is_what_the_generator_writes():
+    assert SAMPLE.read_text("utf-8") == sample_export()
+
+
+def test_imports_point_down_the_list_in_the_architecture_page():
+    order = re.findall(r"^\| `(\w+)` \|", page("architecture.md").partition("## Code")[2], re.MULTILINE)
+    upward = set()
+    for package in order:
+        for path in (ROOT / "eventbus_pipeline" / package).rglob("*.py"):
+            nodes = list(ast.walk(ast.parse(path.read_bytes())))
+            modules = [n.module for n in nodes if isinstance(n, ast.ImportFrom)] + [
+                a.name for n in nodes if isinstance(n, ast.Import) for a in n.names
+            ]
+            above = [f"eventbus_pipeline.{name}" for name in order[: order.index(package)]] + ["dagster"] * (
+                package != "defs"
+            )
+            upward |= {(path.name, module) for module in modules if module.startswith(tuple(above))}
+    assert upward == {("commands.py", "eventbus_pipeline.defs.launch")}

@@ -1,0 +1,52 @@
+"""A real `eventbus ui` on loopback, and its GraphQL API."""
+
+import os
+from contextlib import contextmanager
+
+import httpx
+import psutil
+
+from eventbus_pipeline.live.ports import is_answering
+from eventbus_pipeline_tests.support.harness import eventually, free_port
+
+
+class Ui:
+    def __init__(self, port):
+        self.url = f"http://127.0.0.1:{port}"
+
+    def ask(self, query, **variables):
+        answer = httpx.post(
+            f"{self.url}/graphql", json={"query": query, "variables": variables}, trust_env=False, timeout=60
+        ).json()
+        assert "errors" not in answer, answer
+        return answer["data"]
+
+    def runs(self, job=None):
+        found = self.ask("{runsOrError {... on Runs {results {id jobName status}}}}")["runsOrError"]["results"]
+        return [run["status"] for run in found if job in (None, run["jobName"])]
+
+    def backfills(self):
+        found = self.ask("{partitionBackfillsOrError {... on PartitionBackfills {results {status}}}}")
+        return [backfill["status"] for backfill in found["partitionBackfillsOrError"]["results"]]
+
+
+@contextmanager
+def running_ui(bus, log, **settings):
+    """On the way out, requires that it stops cleanly and leaves no process behind."""
+    port = free_port()
+    with (
+        log.open("w") as output,
+        bus.spawn("ui", "--port", port, env=os.environ | settings, stdout=output, stderr=output) as process,
+    ):
+        try:
+            eventually(lambda: process.poll() is not None or is_answering(port))
+            assert process.poll() is None, log.read_text()
+            yield Ui(port)
+            family = psutil.Process(process.pid).children(recursive=True)
+            listening = {
+                c.laddr.ip for p in family if p.is_running() for c in p.net_connections() if c.status == "LISTEN"
+            }
+        finally:
+            process.terminate()
+    assert (process.returncode, listening) == (0, {"127.0.0.1"}), log.read_text()
+    assert [p for p in psutil.wait_procs(family, 10)[1] if p.status() != psutil.STATUS_ZOMBIE] == []
