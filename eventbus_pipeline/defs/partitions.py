@@ -4,12 +4,15 @@ from typing import Any, NamedTuple
 
 import dagster as dg
 
-from eventbus_pipeline.contract.times import days_between, start_ms, stretches
+from eventbus_pipeline.contract.times import days_between, shift, start_ms, stretches
 from eventbus_pipeline.settings import Settings
 
 FIRST_DAY = Settings.from_env().first_day
 DAYS = dg.DailyPartitionsDefinition(start_date=FIRST_DAY, timezone="UTC", end_offset=1)
 IN_RANGES = dg.BackfillPolicy.multi_run(max_partitions_per_run=366)
+
+_LONGEST_RANGE = 31
+"""Before a run starts, Dagster writes an event for each asset and day of its range: half of all its bookkeeping."""
 
 
 class Request(NamedTuple):
@@ -18,9 +21,10 @@ class Request(NamedTuple):
 
 
 def request_for(days: list[str]) -> Request:
-    """One run for days that may lie far apart: the longest stretch is its range, and it reports the others itself."""
+    """One run for any days. Its range is the end of their longest stretch, and it reports the others itself."""
     ranges = stretches(day for day in days if day >= FIRST_DAY) or [(FIRST_DAY, FIRST_DAY)]
     first, last = max(ranges, key=lambda pair: start_ms(pair[1]) - start_ms(pair[0]))
+    first = max(first, shift(last, 1 - _LONGEST_RANGE))
     others = sorted(set(days) - set(days_between(first, last)))
     tags = {"dagster/asset_partition_range_start": first, "dagster/asset_partition_range_end": last}
     return Request(tags, {"resources": {"scope": {"config": {"inbox": "none", "also_days": others}}}})

@@ -111,13 +111,13 @@ class Admission:
             return self._ledger.journal_through
         try:
             with transaction(self._run.folder) as journal:
-                before = journal.last_position()
+                before = journal.last_position
                 for chunk in offering:
                     self._offer(chunk, journal)
                 if self._rejects or unreadable:
                     raise _RollBackError
-                self._journalled = journal.last_position() - before
-                return journal.last_position()
+                self._journalled = journal.last_position - before
+                return journal.last_position
         except _RollBackError:
             return self._ledger.journal_through
 

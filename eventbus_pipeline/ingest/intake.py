@@ -51,7 +51,7 @@ def journal_backlog(folder: DataFolder, ledger: Ledger) -> int:
     from eventbus_pipeline.ingest.journal import transaction
 
     with transaction(folder) as journal:
-        return journal.last_position() - ledger.journal_through
+        return journal.last_position - ledger.journal_through
 
 
 def _rules(settings: Settings) -> Rules:

@@ -47,13 +47,11 @@ _SCHEMA = (
 class Journal:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
+        self.last_position = int(connection.execute("SELECT coalesce(max(position), 0) FROM journal").fetchone()[0])
 
     def select(self, condition: str, *values: object) -> list[Stored]:
         rows = self._connection.execute(f"SELECT * FROM journal WHERE {condition}", values)
         return [Stored._make((*row[:8], msgspec.json.decode(row[8]), *row[9:])) for row in rows]
-
-    def last_position(self) -> int:
-        return int(self._connection.execute("SELECT coalesce(max(position), 0) FROM journal").fetchone()[0])
 
     def admit(self, submission: Submission, origin: str) -> tuple[Stored, bool]:
         """The stored record, and whether it was there before. Raises a `ConflictError`, and then stores nothing."""
@@ -61,7 +59,7 @@ class Journal:
         if isinstance(placed, Stored):
             return placed, True
         stored = Stored(
-            self.last_position() + 1,
+            self.last_position + 1,
             submission.contract,
             placed.record_id,
             submission.stream,
@@ -79,6 +77,7 @@ class Journal:
     def insert(self, stored: Stored) -> None:
         row: list[Any] = [*stored[:8], json_text(stored.envelope), *stored[9:]]
         self._connection.execute("INSERT INTO journal VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
+        self.last_position = stored.position
 
 
 class _History:

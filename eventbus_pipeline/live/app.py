@@ -22,6 +22,8 @@ from eventbus_pipeline.live.replay import Replay
 from eventbus_pipeline.live.routes import DEFAULT_LIMIT, GETS, LARGEST_LIMIT, POSTS, Get, Post
 from eventbus_pipeline.storage.folder import DataFolder
 
+_TURNS_TO_GATHER = 8
+"""Turns of the event loop before a transaction, in which the clients that were just answered can join it."""
 _STATUS = {Code.INPUT_TOO_LARGE: 413, Code.STORAGE_UNAVAILABLE: 503}
 
 
@@ -41,8 +43,10 @@ class _GroupCommit:
         return await asyncio.shield(receipt)
 
     async def _write(self) -> None:
-        while group := self._waiting:
-            self._waiting = []
+        while self._waiting:
+            for _ in range(_TURNS_TO_GATHER):
+                await asyncio.sleep(0)
+            group, self._waiting = self._waiting, []
             try:
                 outcomes: list[Any] = await asyncio.to_thread(self._door.store, [submission for submission, _ in group])
             except Exception as error:  # no request may be left waiting
@@ -66,7 +70,7 @@ def build_app(folder: DataFolder, token: str | None = None) -> ASGIApp:
 
     def health(_: Request) -> Response:
         with transaction(folder) as journal:
-            return answer(200, {"status": "ok", "journal_records": journal.last_position()} | door.counters())
+            return answer(200, {"status": "ok", "journal_records": journal.last_position} | door.counters())
 
     async def metrics(_: Request) -> Response:
         return answer(200, door.counters() | {"by_contract": {name: door.counters(name) for name in CONTRACTS}})

@@ -22,7 +22,9 @@ def serve(folder: DataFolder, host: str, port: int) -> None:
         remedy = "Set EVENTBUS_TOKEN to a long random secret, or leave out --host."
         raise EventBusError(Fault(Code.INVALID_ARGUMENT, f"Listening on {host!r} needs a token.", remedy))
     folder.prepare()
-    config = uvicorn.Config(build_app(folder, token), log_level="warning", access_log=False, lifespan="off", ws="none")
+    config = uvicorn.Config(
+        build_app(folder, token), log_level="warning", access_log=False, lifespan="off", ws="none", proxy_headers=False
+    )
     with listen(host, port) as socket, suppress(KeyboardInterrupt):
         _log.info("The door is at http://%s:%d. Ctrl-C stops it.", host, port)
         uvicorn.Server(config).run([socket])

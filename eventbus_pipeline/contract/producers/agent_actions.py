@@ -39,7 +39,7 @@ class AgentAction(Contract):
 
 def _validate(record: Json, circumstances: Circumstances) -> Submission:
     action = validated(AgentAction, record)
-    envelope = dict(action) | {"event_id": action.event_id.lower()}
+    envelope = vars(action) | {"event_id": action.event_id.lower()}
     if circumstances.mask_credentials:
         envelope["metadata"] = masked(action.metadata)
     return Submission(NAME, envelope["event_id"], action.agent_instance_id, iso_to_us(action.timestamp), envelope)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 MASK = "[REDACTED]"
@@ -73,6 +74,11 @@ def masked(value: Any) -> Any:
         return value
     copy = {}
     for key, item in value.items():
-        named = _SECRET_NAME.search(key.lower()) or _SECRET_NAMES.search(key.lower())
-        copy[masked(key)] = MASK if named and not isinstance(item, bool | None) else masked(item)
+        shown, names_a_secret = _judge_key(key)
+        copy[shown] = MASK if names_a_secret and not isinstance(item, bool | None) else masked(item)
     return copy
+
+
+@lru_cache(maxsize=256)
+def _judge_key(key: str) -> tuple[str, bool]:
+    return masked(key), bool(_SECRET_NAME.search(key.lower()) or _SECRET_NAMES.search(key.lower()))

@@ -70,7 +70,7 @@ def _validate(record: Json, _: Circumstances) -> Submission:
     if event.event_type not in PAYLOADS:
         raise refusal(Code.SCHEMA_VIOLATION, f"event_type: must be one of {', '.join(PAYLOADS)}.")
     validated(PAYLOADS[event.event_type], event.payload, prefix="payload")
-    envelope = dict(event) | {"source": dict(event.source), "actor": dict(event.actor), "tags": event.tags or []}
+    envelope = vars(event) | {"source": vars(event.source), "actor": vars(event.actor), "tags": event.tags or []}
     for field in _GUARDED:
         if kind := credential_in(envelope[field]):
             raise refusal(Code.PII_POLICY_VIOLATION, f"{field}: holds what looks like {kind}.")

@@ -54,7 +54,7 @@ def _validate(record: Json, _: Circumstances) -> Submission:
     if event.type not in PAYLOADS:
         raise refusal(Code.SCHEMA_VIOLATION, f"type: must be one of {', '.join(PAYLOADS)}.")
     validated(PAYLOADS[event.type], event.payload, prefix="payload")
-    return Submission(NAME, event.eventId, event.sessionId, iso_to_us(event.ts), dict(event))
+    return Submission(NAME, event.eventId, event.sessionId, iso_to_us(event.ts), vars(event))
 
 
 def _message(event: Json) -> Message:

@@ -52,7 +52,7 @@ class _StoredRow(ThreadPost):
 
 def _validate(record: Json, circumstances: Circumstances) -> Submission:
     place = circumstances.file_place
-    message = dict(validated(_StoredRow if place else ThreadPost, record, Code.INVALID_ARGUMENT))
+    message = vars(validated(_StoredRow if place else ThreadPost, record, Code.INVALID_ARGUMENT))
     was_stored = any(message.get(name) for name in ("message_id", "seq", "created_at"))
     record_id = message.pop("message_id", None)
     if place and not record_id:  # so that reading the file again finds the same message
