@@ -20,7 +20,12 @@ def rebuild_days(run: Run, days: list[str]) -> None:
         _refuse_without_ledger(run)
     if outside := sorted(set(days) - set(span([*ledger.days, *folder.days_on_disk(), *SEALS.load(folder)]))):
         raise invalid_argument(f"The bus does not reach to {', '.join(outside)}.")
+    seals = SEALS.load(folder)
     for day in days:
+        if day in seals and seals[day].bytes > sum(piece.bytes for piece in ledger.days.get(day, [])):
+            message = "The day once held more than the ledger does: the ledger has lost its last entries."
+            remedy = "Restore `ledger`. To give those events up, delete `state/seals.json` and rebuild again."
+            raise EventBusError(Fault(Code.MANIFEST_MISMATCH, message, remedy, day))
         manifest = load_manifest(folder, day)
         if isinstance(manifest, Fault) and manifest.code is Code.SCHEMA_VIOLATION:
             raise error_for(manifest)  # a later release wrote it

@@ -187,9 +187,12 @@ def error_for(*faults: Fault) -> EventBusError:
 
 @contextmanager
 def storage_errors() -> Iterator[None]:
-    """Turn the operating system's errors into `StorageError`."""
+    """Turn the operating system's errors into errors with a code and a remedy."""
     try:
         yield
     except OSError as error:
         place = str(error.filename) if error.filename else None
         raise StorageError(Fault(Code.STORAGE_UNAVAILABLE, f"{error.strerror or error}.", source_uri=place)) from error
+    except MemoryError:
+        remedy = "Give the run more memory, or set EVENTBUS_WORKERS=1."
+        raise EventBusError(Fault(Code.INPUT_TOO_LARGE, "The run ran out of memory.", remedy)) from None

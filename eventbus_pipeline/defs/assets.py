@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from eventbus_pipeline.bus.verify import bus_faults
 from eventbus_pipeline.contract.errors import EventBusError, Fault
 from eventbus_pipeline.contract.models import Event, Manifest
-from eventbus_pipeline.defs.checks import DAY_CHECKS, INPUT_CHECK, day_results, failure, fault_metadata
+from eventbus_pipeline.defs.checks import DAY_CHECKS, INPUT_CHECK, day_results, error_metadata, failure
 from eventbus_pipeline.defs.partitions import DAYS, FIRST_DAY, IN_RANGES
 from eventbus_pipeline.defs.reporting import (
     EVENTS,
@@ -81,7 +81,7 @@ def parsed_exports(context: dg.AssetExecutionContext, bus: Bus, scope: Scope) ->
             ledger = Ledger.load(run.folder)
             days = {day: parsed_metadata(ledger, day) for day in scope.days(run.folder, partitions)}
     except EventBusError as error:
-        yield dg.AssetCheckResult(passed=False, metadata=fault_metadata(error.faults))
+        yield dg.AssetCheckResult(passed=False, metadata=error_metadata(error))
         raise failure(error) from None
     _report(context, days, in_range=partitions)
     yield dg.MaterializeResult()

@@ -70,6 +70,12 @@ def day_results(selected: Set[dg.AssetCheckKey], faults: Sequence[Fault], days: 
             yield dg.AssetCheckResult(passed=not own, asset_key=spec.asset_key, check_name=spec.name, metadata=metadata)
 
 
-def failure(error: EventBusError) -> dg.Failure:
+def error_metadata(error: EventBusError) -> dict[str, Any]:
     metadata = fault_metadata(error.faults) | {"run_record": error.run_id or "could not be written"}
-    return dg.Failure(str(error), metadata, allow_retries=False)
+    if any(fault.waiver_key for fault in error.faults):
+        metadata["to_leave_out"] = f'eventbus waive {error.run_id} --reason "…"'
+    return metadata
+
+
+def failure(error: EventBusError) -> dg.Failure:
+    return dg.Failure(str(error), error_metadata(error), allow_retries=False)

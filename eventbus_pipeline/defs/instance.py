@@ -20,6 +20,8 @@ _SETTINGS = b"""\
 # Written once. Your changes are kept.
 telemetry:
   enabled: false
+nux:
+  enabled: false
 concurrency:
   runs:
     max_concurrent_runs: 2

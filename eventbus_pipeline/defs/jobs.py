@@ -8,7 +8,7 @@ from pydantic import Field
 
 from eventbus_pipeline.contract.errors import EventBusError
 from eventbus_pipeline.defs.assets import COUNTED, GROUP
-from eventbus_pipeline.defs.checks import DAY_CHECKS, INPUT_CHECK, failure, fault_metadata
+from eventbus_pipeline.defs.checks import DAY_CHECKS, INPUT_CHECK, error_metadata, failure
 from eventbus_pipeline.defs.resources import Bus
 from eventbus_pipeline.ingest.discovery import inbox_entries
 from eventbus_pipeline.ingest.intake import take_in
@@ -44,7 +44,7 @@ def admit_inputs(context: dg.OpExecutionContext, config: Inputs, bus: Bus) -> No
             entries = [path for path in inbox_entries(run.folder) if names is None or path.name in names]
             take_in(run, entries, [Path(path) for path in config.paths])
     except EventBusError as error:
-        report(False, fault_metadata(error.faults))
+        report(False, error_metadata(error))
         raise failure(error) from None
     report(True, run.record.counters.model_dump(include=COUNTED))
 

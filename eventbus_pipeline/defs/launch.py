@@ -1,12 +1,15 @@
 """`eventbus run` through Dagster: the intake, then the job that the UI runs, under one run record."""
 
 import logging
+import sqlite3
 from pathlib import Path
 from typing import Any
 
 import dagster as dg
+from sqlalchemy.exc import SQLAlchemyError
+from yaml import YAMLError
 
-from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, error_for
+from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, StorageError, error_for
 from eventbus_pipeline.contract.run_record import RunRecord
 from eventbus_pipeline.defs.build import build_definitions
 from eventbus_pipeline.defs.instance import COMMAND_TAG, fail_killed_commands, open_instance
@@ -16,7 +19,7 @@ from eventbus_pipeline.defs.reporting import WAREHOUSE
 from eventbus_pipeline.defs.resources import RECORD_TAG
 from eventbus_pipeline.runs.stages import plan
 from eventbus_pipeline.storage.folder import DataFolder
-from eventbus_pipeline.storage.records import new_run_id, read_record
+from eventbus_pipeline.storage.records import new_run_id, read_record, recording
 
 _LONG_RANGE = 100
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
@@ -24,8 +27,22 @@ _log = logging.getLogger("eventbus")
 
 
 def run_through_dagster(folder: DataFolder, named: list[Path], requested: list[str] | None) -> RunRecord:
-    definitions, record_id = build_definitions(folder.root), new_run_id()
+    record_id = new_run_id()
     folder.prepare()
+    try:
+        _execute_jobs(folder, named, requested, record_id)
+    except dg.DagsterExecutionInterruptedError:
+        raise KeyboardInterrupt from None
+    except (SQLAlchemyError, sqlite3.Error, YAMLError, dg.DagsterError) as error:
+        message = f"Dagster's own storage or settings failed: {str(error).strip().splitlines()[0]}"
+        remedy = "Free some space, or mend or delete the folder `dagster`. `eventbus run --direct` does without it."
+        with recording(folder, "run", record_id):
+            raise StorageError(Fault(Code.STORAGE_UNAVAILABLE, message, remedy, source_uri="dagster")) from error
+    return read_record(folder, record_id)
+
+
+def _execute_jobs(folder: DataFolder, named: list[Path], requested: list[str] | None, record_id: str) -> None:
+    definitions = build_definitions(folder.root)
     with open_instance(folder) as instance:
         fail_killed_commands(instance)
 
@@ -47,7 +64,6 @@ def run_through_dagster(folder: DataFolder, named: list[Path], requested: list[s
             execute(build_bus.name, request.run_config, request.tags)
         else:
             execute(build_bus.name, {}, {}, asset_selection=[WAREHOUSE])
-    return read_record(folder, record_id)
 
 
 def _error_of(folder: DataFolder, record_id: str, result: dg.ExecuteInProcessResult) -> EventBusError:

@@ -18,13 +18,14 @@ from eventbus_pipeline.defs.reporting import (
     parsed_metadata,
     sealed_metadata,
 )
-from eventbus_pipeline.defs.resources import RECORD_TAG, Bus
+from eventbus_pipeline.defs.resources import Bus
 from eventbus_pipeline.ingest.ledger import Ledger
 from eventbus_pipeline.runs.watch import Intake, Memory, next_work
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import is_at_work
 from eventbus_pipeline.warehouse.load import loaded_events
 
+_TICKET_TAG = "eventbus/intake"
 _DAYS_A_TICK = 200
 _LONGEST_WAIT_SECONDS = 900  # a run that was killed stays unfinished in Dagster, and must not block for good
 _BUSY = dg.SkipReason("A run is under way.")
@@ -46,11 +47,14 @@ def inbox_sensor(context: dg.SensorEvaluationContext, bus: Bus) -> dg.RunRequest
     if _is_busy(context.instance, bus.folder):
         return _BUSY
     memory = msgspec.json.decode(context.cursor or "{}", type=Memory)
+    if memory.last_intake:
+        runs = context.instance.get_runs(dg.RunsFilter(tags={_TICKET_TAG: memory.last_intake}), limit=1)
+        memory.last_intake = runs[0].run_id if runs else ""
     work = next_work(bus.folder, memory)
     context.update_cursor(msgspec.json.encode(memory).decode())
     if isinstance(work, Intake):
         config = {"ops": {"admit_inputs": {"config": {"inbox_entries": work.inbox_entries}}}}
-        return dg.RunRequest(job_name=take_in_exports.name, run_config=config, tags={RECORD_TAG: work.run_id})
+        return dg.RunRequest(job_name=take_in_exports.name, run_config=config, tags={_TICKET_TAG: work.ticket})
     if not work:
         return dg.SkipReason("Nothing new has arrived whole.")
     request = request_for(work)

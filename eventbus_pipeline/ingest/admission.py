@@ -110,7 +110,7 @@ class Admission:
         if not offering and not (self._run.folder / JOURNAL).exists():
             return self._ledger.journal_through
         try:
-            with transaction(self._run.folder) as journal:
+            with transaction(self._run.folder, self._ledger.journal_through) as journal:
                 before = journal.last_position
                 for chunk in offering:
                     self._offer(chunk, journal)

@@ -50,7 +50,7 @@ def journal_backlog(folder: DataFolder, ledger: Ledger) -> int:
         return 0
     from eventbus_pipeline.ingest.journal import transaction
 
-    with transaction(folder) as journal:
+    with transaction(folder, ledger.journal_through) as journal:
         return journal.last_position - ledger.journal_through
 
 

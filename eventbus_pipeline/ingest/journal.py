@@ -101,15 +101,18 @@ class _History:
 
 
 @contextmanager
-def transaction(folder: DataFolder) -> Iterator[Journal]:
-    """What the block stores is on the disk when it ends. If it raises, nothing is stored."""
+def transaction(folder: DataFolder, extracted: int = 0) -> Iterator[Journal]:
+    """What the block stores is on the disk when it ends. If it raises, nothing is stored.
+
+    A journal that is missing, or ends before the position that the ledger has `extracted`, is first filled from `raw`.
+    """
     try:
         with storage_errors(), locked(folder, "journal"):
             make_folder((folder / JOURNAL).parent)
             with closing(sqlite3.connect(folder / JOURNAL, isolation_level=None, timeout=30)) as connection:
                 connection.execute("PRAGMA journal_mode = PERSIST")
                 connection.execute("PRAGMA synchronous = FULL")
-                _prepare(connection, folder)
+                _prepare(connection, folder, extracted)
                 connection.execute("BEGIN")
                 yield Journal(connection)
                 connection.execute("COMMIT")
@@ -117,19 +120,21 @@ def transaction(folder: DataFolder) -> Iterator[Journal]:
         raise StorageError(Fault(Code.STORAGE_UNAVAILABLE, f"The journal: {error}.", source_uri=JOURNAL)) from error
 
 
-def _prepare(connection: sqlite3.Connection, folder: DataFolder) -> None:
-    """Create a missing journal, with all that earlier runs took from a lost one."""
+def _prepare(connection: sqlite3.Connection, folder: DataFolder, extracted: int) -> None:
     version = connection.execute("PRAGMA user_version").fetchone()[0]
-    if version == _VERSION:
-        return
-    if version:
+    if version not in (0, _VERSION):
         raise UnknownVersionError(unknown_version(f"journal.v{version}", f"journal.v{_VERSION}", JOURNAL))
+    if version and (not extracted or Journal(connection).last_position >= extracted):
+        return
     connection.execute("BEGIN")
-    for statement in _SCHEMA:
+    for statement in () if version else _SCHEMA:
         connection.execute(statement)
     for name in names_in(folder / _EXTRACTS):
         if name.endswith(".jsonl") and name[0].isdecimal():
             _restore(Journal(connection), folder, f"{_EXTRACTS}/{name}")
+    if Journal(connection).last_position < extracted:
+        message, remedy = "The journal and its extracts hold less than the ledger.", "Restore `raw` from a backup."
+        raise StorageError(Fault(Code.STORAGE_UNAVAILABLE, message, remedy, source_uri=_EXTRACTS))
     connection.execute("COMMIT")
 
 
@@ -139,7 +144,8 @@ def _restore(journal: Journal, folder: DataFolder, uri: str) -> None:
             try:
                 require_version(line, EXTRACT_VERSION, uri)
                 row = msgspec.json.decode(line)
-                journal.insert(Stored(*(row[name] for name in Stored._fields)))
+                if row["position"] > journal.last_position:
+                    journal.insert(Stored(*(row[name] for name in Stored._fields)))
             except (ValueError, KeyError):
                 remedy = "Restore this file or the journal from a backup."
                 fault = Fault(Code.STORAGE_UNAVAILABLE, "The journal's extract is damaged.", remedy, source_uri=uri)

@@ -27,6 +27,8 @@ _KNOWN_STARTS = {
 
 def framing_of(head: bytes, name: str) -> str:
     head = head.lstrip()
+    if b"\n" not in head and b"}\r" in head:
+        return VALUES  # lines that end in CR alone are values with blanks between them
     if _OBJECT_A_LINE.match(head) and not head.partition(b"\n")[0].count(b'"conversations":'):
         return LINES
     return LINES if _NAMED_AS_LINES.search(name) and not _NO_LINE_OF_ITS_OWN.match(head) else VALUES

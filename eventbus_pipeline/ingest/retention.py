@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import tempfile
 from collections.abc import Iterable
 from contextlib import suppress
@@ -11,6 +12,7 @@ from pathlib import Path
 from eventbus_pipeline.contract.errors import EventBusError
 from eventbus_pipeline.contract.json_input import ANY, MalformedError, check_depth, decode
 from eventbus_pipeline.ingest.decoding import as_utf8
+from eventbus_pipeline.ingest.discovery import Kind
 from eventbus_pipeline.ingest.ledger import Ledger, Rules, Snapshot
 from eventbus_pipeline.ingest.recognition import framing_of, head_of, recognise
 from eventbus_pipeline.ingest.splitter import LINES, split
@@ -18,6 +20,8 @@ from eventbus_pipeline.ingest.unpacking import Member
 from eventbus_pipeline.storage.files import blocks, publish, sha256_of
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.progress import Progress
+
+_DAY_FILE = re.compile(r"\d{4}-\d\d-\d\d\.jsonl$")
 
 
 @dataclass
@@ -62,8 +66,14 @@ class Retainer:
         head = head_of(draft)
         framing = framing_of(head, member.origin.rpartition("/")[2])
         half = self._half_line(draft) if framing == LINES else None
-        if framing == LINES and (not head.strip() or (half and half[0] == 0 and head.startswith(b"{"))):
-            return None, half and half[1]
+        if half and half[0] == 0 and head.startswith(b"{"):
+            return None, half[1]
+        if (
+            framing == LINES
+            and not head.strip()
+            and (member.kind is not Kind.EXPECTED or _DAY_FILE.search(member.origin))
+        ):
+            return None, None  # a log that has just begun, or an empty day of another bus
         found = recognise(draft, framing, self._rules)
         if found is None:
             return None, None

@@ -16,6 +16,7 @@ from eventbus_pipeline.contract.producers.registry import CONTRACTS, as_replayed
 from eventbus_pipeline.contract.times import Window
 from eventbus_pipeline.ingest.decoding import as_utf8
 from eventbus_pipeline.ingest.journal import Journal, transaction
+from eventbus_pipeline.ingest.ledger import Ledger
 from eventbus_pipeline.settings import MB, Settings
 from eventbus_pipeline.storage.folder import DataFolder
 
@@ -42,7 +43,7 @@ class Door:
         self._folder, self._settings = folder, Settings.from_env()
         self._counts: Counter[tuple[str, str]] = Counter()
         self._counting = threading.Lock()
-        self._prepared = False
+        self._extracted: int | None = None
         self.max_body_bytes = self._settings.max_body_mb * MB
 
     def check(self, contract: str, body: bytes, thread_id: str | None = None) -> Submission:
@@ -80,11 +81,11 @@ class Door:
     def store(self, submissions: Sequence[Submission]) -> list[Receipt | EventBusError]:
         """In one transaction, in order. No outcome is known before all of it is on the disk."""
         try:
-            if not self._prepared:
+            if self._extracted is None:
                 with storage_errors():
                     self._folder.prepare()
-                self._prepared = True
-            with transaction(self._folder) as journal:
+                    self._extracted = Ledger.load(self._folder).journal_through
+            with transaction(self._folder, self._extracted) as journal:
                 outcomes = [_admit(journal, submission) for submission in submissions]
         except EventBusError as error:
             return [self._lose(submission, error) for submission in submissions]

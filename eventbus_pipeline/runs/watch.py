@@ -15,15 +15,15 @@ from eventbus_pipeline.settings import Settings
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.records import new_run_id, read_record
 
-_DOOR_SECONDS = 300
-"""Every admission is an entry in the ledger, so a busy door's records are taken in batches."""
+_RESTING_SECONDS = 300
+"""Every admission is an entry in the ledger, so a busy door or a log folder in use is taken in batches."""
 
 
 class Memory(msgspec.Struct):
     """What has been tried. A sensor keeps it as its cursor."""
 
     schema_version: str = "watch.v1"
-    inputs: list[str] = []
+    inputs: dict[str, str] = {}
     last_intake: str = ""
     intake_at: float = 0
     last_build: str = ""
@@ -32,19 +32,25 @@ class Memory(msgspec.Struct):
 @dataclass
 class Intake:
     inbox_entries: list[str]
-    run_id: str
+    ticket: str
+    """Also in `Memory.last_intake`. Before the next call, the caller puts the id of the run in its place."""
 
 
 def next_work(folder: DataFolder, memory: Memory) -> Intake | list[str]:
     """Inputs to take in, else days to build, else no days. Updates the memory."""
     ledger, waivers = Ledger.load(folder), len(Waivers(folder))
     present = arrivals(folder, Settings.from_env().inbox_settle_seconds)
-    versions = {digest(arrival.version, str(waivers))[:12]: arrival for arrival in present}
-    last_intake = memory.last_intake
-    innocent = _held_back(folder, last_intake, present)
-    new = [arrival for version, arrival in versions.items() if version not in memory.inputs or arrival in innocent]
-    memory.inputs, memory.last_intake = list(versions), ""
-    if new or (time.time() - memory.intake_at >= _DOOR_SECONDS and journal_backlog(folder, ledger)):
+    rested, last_intake = time.time() - memory.intake_at >= _RESTING_SECONDS, memory.last_intake
+    innocent, tried_before, new = _held_back(folder, last_intake, present), memory.inputs, []
+    memory.inputs, memory.last_intake = {}, ""
+    for arrival in present:
+        name, version = digest(arrival.path.name)[:12], digest(arrival.version, str(waivers))[:12]
+        if name in tried_before and arrival.path.is_dir() and not rested:
+            version = tried_before[name]
+        memory.inputs[name] = version
+        if tried_before.get(name) != version or arrival in innocent:
+            new.append(arrival)
+    if new or (rested and journal_backlog(folder, ledger)):
         memory.last_intake, memory.intake_at = new_run_id(), time.time()
         return Intake([arrival.path.name for arrival in new], memory.last_intake)
     days = days_waiting(folder, ledger)

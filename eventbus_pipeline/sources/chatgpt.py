@@ -20,8 +20,8 @@ _NULL = msgspec.Raw(b"null")
 N = TypeVar("N")
 
 
-class _Author(msgspec.Struct, gc=False):
-    role: str
+class _Author(msgspec.Struct, frozen=True, gc=False):
+    role: str = ""
     name: Any = None
 
 
@@ -35,7 +35,7 @@ class _Metadata(msgspec.Struct, gc=False):
 
 
 class _Message(msgspec.Struct, gc=False):
-    author: _Author
+    author: _Author = _Author()
     id: Any = None
     create_time: Any = None
     content: Any = None
@@ -71,6 +71,8 @@ def _read(sink: Sink, data: bytes) -> None:
     except msgspec.ValidationError:
         conversation = _decode_node_by_node(sink, data, broken)
     reader = _ConversationReader(sink, conversation)
+    if not conversation.mapping:
+        sink.skip("empty_conversation")
     for key, cause in broken.items():
         sink.reject(Code.SCHEMA_VIOLATION, f"The node is no ChatGPT message: {cause}.", key, reader.id)
     parents = {key: as_text(node.parent) for key, node in conversation.mapping.items()}
@@ -140,6 +142,9 @@ class _ConversationReader:
         if time_ms is None:
             cause = "The message has no time, nor has any ancestor or the conversation."
             sink.reject(Code.TIMESTAMP_OUT_OF_RANGE, cause, record_id, self.id)
+            return lineage
+        if not message.author.role:
+            sink.reject(Code.SCHEMA_VIOLATION, "The message has no author.role.", record_id, self.id)
             return lineage
         event = self._event(record_id, time_ms, message, content)
         if dated_ms is None:

@@ -45,10 +45,8 @@ def read_content(content: object) -> Content:
     kind = as_text(content.get("content_type"))
     found = Content("", kind, [], [])
     fields = _TEXT_FIELDS.get(kind or "", ())
-    if any(name in content for name in fields):
-        texts = [text for name in fields for text in _texts(content.get(name), found)]
-    else:
-        texts = [text for name in ("parts", "text") for text in _texts(content.get(name), found)]
+    texts = [text for name in dict.fromkeys((*fields, "parts", "text")) for text in _texts(content.get(name), found)]
+    if not any(name in content for name in fields):
         rest = {name: value for name, value in content.items() if name not in ("content_type", "parts", "text")}
         if any(value not in (None, "", [], {}) for value in rest.values()):
             texts.append(json_text(rest))

@@ -7,7 +7,7 @@ from eventbus_pipeline.contract.json_input import ANY, as_object, as_text
 from eventbus_pipeline.contract.wire import Event, Role, Source, json_text
 from eventbus_pipeline.sources.base import Format, Sink, token_counts
 from eventbus_pipeline.sources.claude_blocks import read_blocks, to_events
-from eventbus_pipeline.sources.logs import LogClock, skip_record
+from eventbus_pipeline.sources.logs import LogClock, skip_record, type_of
 from eventbus_pipeline.sources.piece import Piece
 from eventbus_pipeline.sources.tree import ROOT, Lineage
 
@@ -22,7 +22,7 @@ _BOOKKEEPING = {
 
 
 def _recognises(record: dict[str, Any]) -> bool:
-    kind = as_text(record.get("type"))
+    kind = type_of(record)
     if kind in ("user", "assistant"):
         return "message" in record and not record.keys().isdisjoint(("uuid", "sessionId"))
     return kind in _BOOKKEEPING and not record.keys().isdisjoint(("sessionId", "leafUuid", "snapshot", "agentId"))
@@ -32,6 +32,7 @@ class _Reader:
     def __init__(self, sink: Sink) -> None:
         self._sink, self._clock = sink, LogClock(sink)
         self._session: str | None = None
+        self._has_main_thread = False
         self._titles: dict[str, str] = {}
         self._noted: tuple[str | None, str | None] = (None, None)
         self._lineages: dict[str | None, Lineage] = {}
@@ -40,7 +41,7 @@ class _Reader:
 
     def __call__(self, data: bytes) -> None:
         line = as_object(self._sink.decode(data, ANY))
-        kind, uuid = as_text(line.get("type")) or "untyped", as_text(line.get("uuid"))
+        kind, uuid = type_of(line), as_text(line.get("uuid"))
         self._clock.tick(line.get("timestamp"))
         self._session = as_text(line.get("sessionId")) or self._session
         title = self._note_title(kind, line)
@@ -70,9 +71,10 @@ class _Reader:
         return title
 
     def _pieces(self, kind: str, line: dict[str, Any], record_id: str) -> list[Piece]:
-        if kind in ("user", "assistant"):
-            role: Role = "user" if kind == "user" else "assistant"
-            message = line.get("message")
+        message = line.get("message")
+        speaker = kind if kind in ("user", "assistant", *_BOOKKEEPING) else as_object(message).get("role")
+        if speaker in ("user", "assistant"):  # also under a type that is new
+            role: Role = "user" if speaker == "user" else "assistant"
             content = message.get("content") if isinstance(message, dict) else message
             return read_blocks(self._sink, content, role, record_id) or [Piece("text", role, "")]
         if kind == "system" and line.get("content"):
@@ -84,7 +86,8 @@ class _Reader:
         return []
 
     def _describe(self, event: Event, line: dict[str, Any]) -> None:
-        from_sub_agent = line.get("isSidechain") and line.get("agentId")
+        self._has_main_thread |= not line.get("isSidechain") and event.role != "system"
+        from_sub_agent = line.get("isSidechain") and (line.get("agentId") or self._has_main_thread)
         event.hidden = bool(event.hidden or line.get("isMeta") or line.get("isCompactSummary") or from_sub_agent)
         tool = event.tool or {}
         if (call_id := as_text(tool.get("call_id"))) and (name := tool.get("name") or self._tool_names.get(call_id)):

@@ -12,7 +12,7 @@ from eventbus_pipeline.contract.ids import digest, event_id
 from eventbus_pipeline.contract.json_input import ANY, as_list, as_object, as_text
 from eventbus_pipeline.contract.wire import Event, Role, Source, json_text
 from eventbus_pipeline.sources.base import Format, Sink, present, token_counts
-from eventbus_pipeline.sources.logs import LogClock, skip_record
+from eventbus_pipeline.sources.logs import LogClock, skip_record, type_of
 from eventbus_pipeline.sources.piece import Piece
 from eventbus_pipeline.sources.tree import ROOT
 
@@ -66,8 +66,8 @@ class _Reader:
 
     def __call__(self, data: bytes) -> None:
         line = as_object(self._sink.decode(data, ANY))
-        channel, payload = as_text(line.get("type")) or "untyped", as_object(line.get("payload"))
-        kind = as_text(payload.get("type")) or channel
+        channel, payload = type_of(line), as_object(line.get("payload"))
+        kind = type_of(payload, channel)
         self._clock.tick(line.get("timestamp"))
         pieces: list[Piece] = []
         if channel == "response_item":
@@ -105,7 +105,7 @@ class _Reader:
 
     def _response_item(self, kind: str, item: dict[str, Any]) -> list[Piece]:
         if kind in ("message", "agent_message"):
-            role = _ROLES.get(str(item.get("role", "assistant")).lower(), "system")
+            role = _ROLES.get(str(item.get("role", "assistant")).strip().lower(), "system")
             text = "\n".join(_texts(item.get("content")))
             images = [part for part in as_list(item.get("content")) if as_object(part).get("type") == "input_image"]
             hidden = role == "system" or (role == "user" and text.lstrip().startswith(_INJECTED))
@@ -150,7 +150,9 @@ class _Reader:
         )
         if "input" in tokens:  # Codex counts cached tokens as input too; the bus keeps the two apart
             tokens = token_counts(**tokens | {"input": tokens["input"] - tokens.get("cache_read", 0)})
-        event = self._event(Piece("token_count", "system", "", hidden=True), json_text(total), None)
+        event = self._event(
+            Piece("token_count", "system", "", hidden=True), json_text(sorted(as_object(total).items())), None
+        )
         event.tokens, event.model = tokens or None, self._model
         self._clock.offer(event)
         return True
@@ -177,4 +179,4 @@ class _Reader:
         return event
 
 
-FORMAT = Format(SYSTEM, lambda record: record.get("type") in _LINE_TYPES and "payload" in record, _Reader, is_log=True)
+FORMAT = Format(SYSTEM, lambda record: type_of(record) in _LINE_TYPES and "payload" in record, _Reader, is_log=True)

@@ -1,6 +1,9 @@
 """What the readers of coding agents' logs share."""
 
+from typing import Any
+
 from eventbus_pipeline.contract.errors import Code
+from eventbus_pipeline.contract.json_input import as_text
 from eventbus_pipeline.contract.times import time_or_none
 from eventbus_pipeline.contract.wire import Event
 from eventbus_pipeline.sources.base import Sink
@@ -30,6 +33,10 @@ class LogClock:
             event.timestamp_source = "previous_line"
             self._sink.warn(Code.TIMESTAMP_RECOVERED, "A line without a readable time took that of the line before.")
         return self._sink.event(event)
+
+
+def type_of(record: dict[str, Any], otherwise: str = "untyped") -> str:
+    return (as_text(record.get("type")) or otherwise).strip().lower()
 
 
 def skip_record(sink: Sink, kind: str, *, known: bool) -> None:

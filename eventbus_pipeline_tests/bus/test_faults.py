@@ -130,6 +130,17 @@ def test_another_producers_bus_can_be_verified_and_is_never_rebuilt(bus, other):
     assert other.files() == before
 
 
+def test_rebuild_does_not_drop_what_a_shortened_ledger_has_forgotten(bus):
+    bus.take([chat("late", "late", start=T0 + 2 * 86_400)])
+    (bus.root / "ledger/00000002.json").unlink()
+    before = bus.files()
+    assert ("lost its last entries" in bus.cli("rebuild", DAY).err, bus.files()) == (True, before)
+    (bus.root / "state/seals.json").unlink()
+    assert bus.cli("rebuild", DAY).code == 0
+    bus.run()
+    assert bus.files() == before  # the export was still in the inbox
+
+
 def test_rebuild_refuses_a_newer_day_and_a_day_outside_the_bus(bus):
     edit_manifest(schema_version="event_manifest.v2")(bus)
     assert "event_manifest.v2" in bus.cli("rebuild", DAY).err

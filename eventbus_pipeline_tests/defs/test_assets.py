@@ -117,6 +117,17 @@ def test_a_killed_command_is_marked_failed_by_the_next(bus, dagster):
     assert bus.sql("SELECT count(*) FROM events") == [(2,)]
 
 
+@pytest.mark.parametrize("name", ["dagster.yaml", "history/runs.db"])
+def test_damage_to_dagsters_own_files_is_named(bus, dagster, name):
+    (bus.root / "dagster" / name).write_text("{ not closed " * 99)
+    outcome = bus.cli("run", SAMPLE)
+    assert (outcome.code, "--direct" in outcome.err, bus.records()[-1]["errors"][0]["code"]) == (
+        1,
+        True,
+        "STORAGE_UNAVAILABLE",
+    )
+
+
 def test_plain_dagster_materializes_a_partition_in_a_checkout(bus, dagster):
     bus.drop(SAMPLE.read_bytes())
     command = [

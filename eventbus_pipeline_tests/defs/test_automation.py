@@ -80,7 +80,8 @@ def test_a_bad_file_fails_once_and_holds_no_other_back(bus, dagster):
 def test_a_waiver_makes_the_sensor_try_again(bus, dagster):
     bus.drop([chat("bad", "x", start=1), chat("c", "good")])
     [failed] = until_quiet(dagster)
-    assert bus.cli("waive", failed.dagster_run.tags["eventbus/run_record"], "--reason", "old").code == 0
+    assert f"eventbus waive {failed.run_id}" in dagster.red()["no_input_is_rejected"]["to_leave_out"]
+    assert bus.cli("waive", failed.run_id, "--reason", "old").code == 0
     until_quiet(dagster)
     assert bus.said() == [("user", "good")]
 

@@ -208,6 +208,15 @@ def test_one_state_holds_across_files_days_restarts_and_a_lost_journal(bus, repl
     assert [event["trace_seq"] for event in before] == list(range(10))
 
 
+def test_a_journal_from_an_older_backup_catches_up_before_it_takes_more(bus):
+    Publisher(bus.root).trace_event(TRACE[0])
+    backup = (bus.root / "journal/journal.sqlite").read_bytes()
+    bus.take(lines(*TRACE[:3]), "trace.jsonl")
+    (bus.root / "journal/journal.sqlite").write_bytes(backup)
+    assert Publisher(bus.root).trace_event(TRACE[3]).record["log_seq"] == 4
+    assert bus.run().counters.admitted == 1
+
+
 def test_a_refused_file_leaves_no_state_behind(bus, replay):
     error = bus.refuse(lines(TRACE[0], TRACE[2], trace_event(1, payload={})), "trace.jsonl")
     assert sorted((fault.line, fault.code) for fault in error.faults) == [

@@ -44,6 +44,7 @@ CONTENTS = [
     ("sonic_webpage", {"text": "page"}, "page"),
     ("citable_code_output", {"output_str": "42"}, "42"),
     ("app_pairing_content", {"context_parts": [{"text": "one"}, {"text": "two"}]}, "one\ntwo"),
+    ("code", {"text": None, "parts": ["moved"]}, "moved"),
     ("text", {"parts": [""]}, ""),
 ]
 

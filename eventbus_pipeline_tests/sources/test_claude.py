@@ -117,6 +117,11 @@ def test_a_log_keeps_roles_and_counts_tokens_once(bus):
     assert bus.sql("SELECT title, messages FROM conversations") == [("Listing", 2)]
 
 
+def test_a_message_is_kept_whatever_its_line_is_called(bus):
+    bus.take(lines(LOG[1] | {"type": " User"}, LOG[5] | {"type": "reply_v2"}), "s1.jsonl")
+    assert bus.said() == [SAID[0], SAID[-1]]
+
+
 def test_replayed_lines_add_no_doubles(bus):
     bus.drop(lines(*LOG, LOG[1]), "project/s1.jsonl")
     resumed = [line | {"sessionId": "s2", "cwd": "/b"} for line in LOG]

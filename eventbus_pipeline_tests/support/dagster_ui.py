@@ -25,6 +25,12 @@ class Ui:
         found = self.ask("{runsOrError {... on Runs {results {id jobName status}}}}")["runsOrError"]["results"]
         return [run["status"] for run in found if job in (None, run["jobName"])]
 
+    def stop_schedules(self):
+        """Else a test that runs over midnight would get more days than it asked for."""
+        found = self.ask("{repositoriesOrError {... on RepositoryConnection {nodes {schedules {id}}}}}")
+        for schedule in found["repositoriesOrError"]["nodes"][0]["schedules"]:
+            self.ask("mutation($id: String) {stopRunningSchedule(id: $id) {__typename}}", id=schedule["id"])
+
     def backfills(self):
         found = self.ask("{partitionBackfillsOrError {... on PartitionBackfills {results {status}}}}")
         return [backfill["status"] for backfill in found["partitionBackfillsOrError"]["results"]]
@@ -41,7 +47,9 @@ def running_ui(bus, log, **settings):
         try:
             eventually(lambda: process.poll() is not None or is_answering(port))
             assert process.poll() is None, log.read_text()
-            yield Ui(port)
+            ui = Ui(port)
+            ui.stop_schedules()
+            yield ui
             family = psutil.Process(process.pid).children(recursive=True)
             listening = {
                 c.laddr.ip for p in family if p.is_running() for c in p.net_connections() if c.status == "LISTEN"

@@ -44,7 +44,7 @@ def test_an_analyst_never_blocks_a_run_and_sees_its_rows_at_once(bus, read_only)
 
 
 def test_only_the_files_whose_days_changed_are_written(bus, monkeypatch):
-    monkeypatch.setattr("eventbus_pipeline.warehouse.layout._FILE_BYTES", 1200)  # two of these days
+    monkeypatch.setattr("eventbus_pipeline.warehouse.layout._FILE_BYTES", 900)  # two of these days
 
     def take(*days):
         before = {path.name: path.stat().st_ino for path in bus.root.glob("warehouse/events/2*")}

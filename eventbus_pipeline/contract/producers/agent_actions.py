@@ -52,7 +52,7 @@ def _message(action: Json) -> Message:
 
 CONTRACT = ProducerContract(
     NAME,
-    marks=frozenset({"agent_instance_id", "action_type", "resource", "latency_ms"}),
+    marks=("agent_instance_id", "action_type", "resource", "actor", "status"),
     validate=_validate,
     place=first_one_wins,
     envelope=lambda stored: stored.envelope | {"sequence": stored.sequence},

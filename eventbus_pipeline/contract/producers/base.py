@@ -93,8 +93,8 @@ class Message(NamedTuple):
 class ProducerContract:
     name: str
     """Also the `source_system` of its events."""
-    marks: frozenset[str]
-    """Keys that are typical of its records."""
+    marks: tuple[str, ...]
+    """Keys that are typical of its records. The first is in no other kind of file."""
     validate: Callable[[Json, "Circumstances"], Submission]
     place: Callable[[Submission, History], Placement | Stored]
     """A place for a new record, or the stored one that it repeats. Raises a `ConflictError`."""

@@ -16,9 +16,9 @@ _PATTERNS = {
     "a PEM block": r"-----BEGIN[ A-Z0-9]*(?:-----)?(?s:.*?)(?:-----END[ A-Z0-9]*-----|\Z)",
     # "bearer bonds" is prose. A token has a digit or a sign in it, is very long, or stands in a header.
     "a bearer token": r"(?i:\bbearer\s+(?:(?=[a-z-]*(?:[\d_+/=~]|\.\w))[\w.~+/=-]{3,}|[\w-]{20,})"
-    r"|\bauthorization[\"']?\s*[:=]\s*[\"']?(?:bearer|basic|token)\s+\S+)",
+    r"|\bauthorization[\"']?\s*[:=]\s*[\"']?(?:bearer|basic|token)\s+\S+)|\bBearer (?:\S{6,}$|\w+-[\w-]+)",
     "a Slack token": r"(?<![A-Za-z0-9])(?:xox[abeoprs]|xapp)-[\w-]{3,}",
-    "an API key": r"(?<![A-Za-z0-9])(?:sk-(?:(?=[A-Za-z_-]*\d)[\w-]{6,}|[\w-]{20,})"
+    "an API key": r"(?<![A-Za-z0-9])(?:sk-(?:[\w-]{8,}|(?=[A-Za-z_-]*\d)[\w-]{4,})"
     r"|[sr]k_(?:live|test)_\w{6,}|AIza[\w-]{35})",
     "a GitHub token": r"(?<![A-Za-z0-9])(?:gh[opsur]_|github_pat_|glpat-)[\w-]{6,}",
     "an AWS key": r"(?<![A-Za-z0-9])A[KS]IA[A-Z0-9]{12,}",

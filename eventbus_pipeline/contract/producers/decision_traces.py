@@ -113,7 +113,7 @@ def _message(event: Json) -> Message:
 
 CONTRACT = ProducerContract(
     NAME,
-    marks=frozenset({"trace_seq", "event_type", "occurred_at", "idempotency_key", "causation_event_id"}),
+    marks=("trace_seq", "event_type", "occurred_at", "idempotency_key", "trace_id"),
     validate=_validate,
     place=_place,
     envelope=lambda stored: stored.envelope | {"log_seq": stored.position},

@@ -77,7 +77,7 @@ def transcript(events: Iterable[Json]) -> list[Json]:
 
 CONTRACT = ProducerContract(
     NAME,
-    marks=frozenset({"eventId", "sessionId", "ts", "schemaVersion"}),
+    marks=("eventId", "sessionId", "ts", "schemaVersion"),
     validate=_validate,
     place=first_one_wins,
     envelope=lambda stored: stored.envelope | {"sequence": stored.sequence},

@@ -11,9 +11,13 @@ CONTRACTS: dict[str, ProducerContract] = {
 
 
 def contract_of(record: Json) -> ProducerContract | None:
-    """The contract that a record is meant for, valid or not: the one with most typical keys in it, at least two."""
-    best = max(CONTRACTS.values(), key=lambda contract: len(contract.marks.intersection(record)))
-    return best if len(best.marks.intersection(record)) >= 2 else None
+    """The contract that a record is meant for, valid or not: by a key that only it has, or by three typical ones."""
+
+    def marks_in(contract: ProducerContract) -> int:
+        return sum(mark in record for mark in contract.marks)
+
+    best = max(CONTRACTS.values(), key=marks_in)
+    return best if best.marks[0] in record or marks_in(best) >= 3 else None
 
 
 def check_time(submission: Submission, window: Window) -> None:

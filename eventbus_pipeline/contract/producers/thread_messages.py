@@ -100,7 +100,7 @@ def _message(message: Json) -> Message:
 
 CONTRACT = ProducerContract(
     NAME,
-    marks=frozenset({"thread_id", "sender_agent_id", "kind", "body", "in_reply_to"}),
+    marks=("sender_agent_id", "thread_id", "kind", "body"),
     validate=_validate,
     place=_place,
     envelope=lambda stored: {"message_id": stored.record_id} | stored.envelope | {"seq": stored.sequence},
