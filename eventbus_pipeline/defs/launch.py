@@ -51,6 +51,8 @@ def _execute_jobs(folder: DataFolder, named: list[Path], requested: list[str] | 
             result = definitions.resolve_job_def(job).execute_in_process(
                 config | _QUIET, instance, raise_on_error=False, tags=tags, **options
             )
+            if any(dg.DagsterExecutionInterruptedError.__name__ in cause for cause in _causes(result)):
+                raise KeyboardInterrupt
             if not result.success:
                 raise _error_of(folder, record_id, result)
 
@@ -66,14 +68,18 @@ def _execute_jobs(folder: DataFolder, named: list[Path], requested: list[str] | 
             execute(build_bus.name, {}, {}, asset_selection=[WAREHOUSE])
 
 
+def _causes(result: dg.ExecuteInProcessResult) -> list[str]:
+    errors = [event.step_failure_data.error for event in result.get_step_failure_events()]
+    return [error.to_string().splitlines()[0] for error in errors if error]
+
+
 def _error_of(folder: DataFolder, record_id: str, result: dg.ExecuteInProcessResult) -> EventBusError:
     """The record's faults. If the record could not be finished, what Dagster saw."""
     record = read_record(folder, record_id) if folder.run_record(record_id).exists() else None
     if record and record.finished_at and record.errors:
         error = error_for(*record.errors)
     else:
-        causes = [event.step_failure_data.error for event in result.get_step_failure_events()]
-        message = " ".join(cause.to_string().splitlines()[0] for cause in causes if cause) or "Dagster's run failed."
+        message = " ".join(_causes(result)) or "Dagster's run failed."
         code = Code.STORAGE_UNAVAILABLE if Code.STORAGE_UNAVAILABLE in message else Code.RUN_INTERRUPTED
         error = EventBusError(Fault(code, message))
     error.run_id = record_id

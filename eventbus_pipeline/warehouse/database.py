@@ -88,7 +88,7 @@ def _write_views(folder: DataFolder, script: list[str], scratch: Path) -> bool:
 def _execute(database: Path, script: list[str]) -> None:
     import duckdb
 
-    with duckdb.connect(config=_OFFLINE) as connection:
+    with duckdb.connect(config=_OFFLINE | {"threads": 1}) as connection:
         connection.execute(f"ATTACH {literal(str(database))} AS bus (STORAGE_VERSION 'v1.0.0')")  # for older clients
         connection.execute(";\n".join(["USE bus", "BEGIN", *script, "COMMIT", "CHECKPOINT bus"]))
 
