@@ -57,7 +57,7 @@ def imports(work: Path, export: Path, later: Path, rounds: int) -> tuple[Cost, C
     row("The next export, with one new day", typical(costs["next"]), plain, 0.35)
     row("Nothing new", typical(costs["nothing"]), plain, 0.05)
     row("`search`, three words", typical(costs["rare"]), most=1)
-    row("`search`, a word in one message of five", typical(costs["common"]), most=1)
+    row("`search`, one frequent word", typical(costs["common"]), most=1)
     sizes = ", ".join(f"{name or 'all'} {size / (export.stat().st_size / 1e6):.2f}" for name, size in disk.items())
     print(f"GB on disk for each GB of input: {sizes}", file=sys.stderr)
     return plain, first
