@@ -16,12 +16,15 @@ import psutil
 import pytest
 
 from eventbus_pipeline.live.ports import is_answering
+from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.storage.locks import locked
 from eventbus_pipeline_tests.support.dagster_ui import running_ui
 from eventbus_pipeline_tests.support.harness import ROOT, eventually, free_port
 from eventbus_pipeline_tests.support.inputs import DAY, T0, chat
 
 pytestmark = pytest.mark.celery
 
+HELD = "days-2025-09"
 BACKFILL = "mutation($p: LaunchBackfillParams!) {launchPartitionBackfill(backfillParams: $p) {__typename}}"
 ASSETS = [{"path": [name]} for name in ("parsed_exports", "daily_events", "daily_manifests", "events_warehouse")]
 
@@ -96,11 +99,11 @@ def test_two_workers_and_a_kill_give_the_bytes_of_a_local_run(bus, other, settin
 
     with running_ui(bus, tmp_path / "ui.log", **settings) as ui, worker("one") as one, worker("two") as two:
         eventually(lambda: all("ready" in (tmp_path / f"{name}.log").read_text() for name in ("one", "two")))
-        launched = ui.ask(BACKFILL, p={"assetSelection": ASSETS, "partitionNames": other.days()})
-        assert launched["launchPartitionBackfill"]["__typename"] == "LaunchBackfillSuccess"
-        victim = eventually(lambda: bus.days() and next(filter(is_committing, (one, two)), None), 600)
-        kill(victim)
-        assert len(bus.files("eventbus/manifest")) < 400
+        with locked(DataFolder(bus.root), HELD):  # so that one worker is caught in the middle of its days
+            launched = ui.ask(BACKFILL, p={"assetSelection": ASSETS, "partitionNames": other.days()})
+            assert launched["launchPartitionBackfill"]["__typename"] == "LaunchBackfillSuccess"
+            kill(eventually(lambda: time.sleep(0.5) or next(filter(is_committing, (one, two)), None), 600))
+            assert 0 < len(bus.files("eventbus/manifest")) < 400
         eventually(lambda: time.sleep(2) or ui.backfills()[0].startswith(("COMPLETED", "FAILED")), 900)
         assert ui.backfills() == ["COMPLETED_SUCCESS"]
     tasks = [
@@ -114,7 +117,5 @@ def test_two_workers_and_a_kill_give_the_bytes_of_a_local_run(bus, other, settin
 
 def is_committing(worker):
     with suppress(psutil.Error):
-        return any(
-            "/locks/days-" in file.path for child in worker.children(recursive=True) for file in child.open_files()
-        )
+        return any(file.path.endswith(HELD) for child in worker.children(recursive=True) for file in child.open_files())
     return False

@@ -9,6 +9,7 @@ import resource
 import shutil
 import signal
 import subprocess
+import time
 from itertools import count
 
 import psutil
@@ -97,7 +98,7 @@ def test_real_kills_at_each_stage_one_after_another(bus, large):
     signs = ("tmp/intake/*/spill-*", "ledger/*", "eventbus/daily/*", "tmp/warehouse/*/events-*")
     for killed, sign in enumerate(signs):
         with bus.spawn("run", "--direct", export) as process:
-            eventually(lambda: len(bus.records()) > killed and glob.glob(sign, root_dir=bus.root))  # noqa: B023, PTH207
+            pause_at(process, bus, sign, records=killed + 1)
             workers = psutil.Process(process.pid).children()
             process.kill()
         assert process.returncode == -signal.SIGKILL
@@ -106,6 +107,22 @@ def test_real_kills_at_each_stage_one_after_another(bus, large):
     bus.run(export)
     assert outcome(bus) == expected
     assert bus.sql("SELECT errors[1].code FROM runs WHERE finished_at IS NULL") == [("RUN_INTERRUPTED",)] * 4
+
+
+def pause_at(process, bus, sign, records):
+    """Lets the run go on a moment at a time, so that it cannot finish while we look."""
+
+    def reached():
+        process.send_signal(signal.SIGCONT)
+        time.sleep(0.01)
+        process.send_signal(signal.SIGSTOP)
+        return len(bus.records()) == records and glob.glob(sign, root_dir=bus.root)  # noqa: PTH207
+
+    try:
+        eventually(reached)
+    except AssertionError:
+        process.kill()
+        raise
 
 
 def is_alive(process):

@@ -1,7 +1,7 @@
 """A real `eventbus ui` on loopback, and its GraphQL API."""
 
 import os
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import httpx
 import psutil
@@ -36,6 +36,12 @@ class Ui:
         return [backfill["status"] for backfill in found["partitionBackfillsOrError"]["results"]]
 
 
+def addresses_of(process):
+    with suppress(psutil.Error):  # it may have just ended
+        return [socket.laddr.ip for socket in process.net_connections() if socket.status == "LISTEN"]
+    return []
+
+
 @contextmanager
 def running_ui(bus, log, **settings):
     """On the way out, requires that it stops cleanly and leaves no process behind."""
@@ -51,9 +57,7 @@ def running_ui(bus, log, **settings):
             ui.stop_schedules()
             yield ui
             family = psutil.Process(process.pid).children(recursive=True)
-            listening = {
-                c.laddr.ip for p in family if p.is_running() for c in p.net_connections() if c.status == "LISTEN"
-            }
+            listening = {address for member in family for address in addresses_of(member)}
         finally:
             process.terminate()
     assert (process.returncode, listening) == (0, {"127.0.0.1"}), log.read_text()
