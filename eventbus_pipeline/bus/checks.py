@@ -36,12 +36,12 @@ _CODES = {
     Check.MANIFEST_MATCHES: Code.MANIFEST_MISMATCH,
     Check.ONLY_APPENDED: Code.MANIFEST_MISMATCH,
 }
-_OF_THE_MANIFEST = (Check.MANIFEST_PRESENT, Check.MANIFEST_MATCHES)
+OF_THE_MANIFEST = (Check.MANIFEST_PRESENT, Check.MANIFEST_MATCHES)
 _REQUIRED = msgspec.json.Decoder(Required)
 
 
 def fault(check: Check, day: str, message: str, line: int | None = None) -> Fault:
-    path = manifest_path(day) if check in _OF_THE_MANIFEST else daily_path(day)
+    path = manifest_path(day) if check in OF_THE_MANIFEST else daily_path(day)
     return Fault(_CODES[check], message, f"Run `eventbus rebuild {day}`.", day, path, line, check=check)
 
 

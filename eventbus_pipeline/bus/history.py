@@ -110,7 +110,7 @@ class Month:
 def months(run: Run, ledger: Ledger, days: list[str], *, with_ledger: bool = True) -> list[Month]:
     seals = SEALS.load(run.folder)
     window = Window.since(min([run.settings.first_day, *ledger.days]))  # what was admitted stays in range
-    run.workers.expect(sum(piece.bytes for day in days for piece in ledger.days.get(day, [])))
+    run.workers.expect(sum(map(ledger.bytes_of, days)))
     found = []
     for _, group in groupby(sorted(days), key=lambda day: day[:7]):
         mine = list(group)

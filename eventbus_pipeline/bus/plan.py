@@ -24,8 +24,7 @@ def days_waiting(folder: DataFolder, ledger: Ledger, including: list[str] | None
     return [
         day
         for day in span([*ledger.days, *folder.days_on_disk(), *seals, *(including or [])])
-        if not is_untouched(folder, day, seals.get(day))
-        or seals[day].bytes != sum(piece.bytes for piece in ledger.days.get(day, []))
+        if not is_untouched(folder, day, seals.get(day)) or seals[day].bytes != ledger.bytes_of(day)
     ]
 
 

@@ -5,7 +5,7 @@ import shutil
 from eventbus_pipeline.bus.checks import load_manifest
 from eventbus_pipeline.bus.commit import commit_days
 from eventbus_pipeline.bus.examine import examine_days
-from eventbus_pipeline.bus.history import SEALS
+from eventbus_pipeline.bus.history import SEALS, Seal
 from eventbus_pipeline.bus.plan import span
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, error_for, invalid_argument
 from eventbus_pipeline.ingest.ledger import Ledger
@@ -16,13 +16,13 @@ from eventbus_pipeline.storage.run import Run
 
 def rebuild_days(run: Run, days: list[str]) -> None:
     folder, ledger, days = run.folder, Ledger.load(run.folder), sorted(set(days))
-    if not (folder / "ledger").is_dir() and any(folder.day_file(day).exists() for day in folder.days_on_disk()):
-        _refuse_without_ledger(run)
-    if outside := sorted(set(days) - set(span([*ledger.days, *folder.days_on_disk(), *SEALS.load(folder)]))):
-        raise invalid_argument(f"The bus does not reach to {', '.join(outside)}.")
     seals = SEALS.load(folder)
+    if not (folder / "ledger").is_dir() and any(folder.day_file(day).exists() for day in folder.days_on_disk()):
+        _refuse_without_ledger(seals)
+    if outside := sorted(set(days) - set(span([*ledger.days, *folder.days_on_disk(), *seals]))):
+        raise invalid_argument(f"The bus does not reach to {', '.join(outside)}.")
     for day in days:
-        if day in seals and seals[day].bytes > sum(piece.bytes for piece in ledger.days.get(day, [])):
+        if day in seals and seals[day].bytes > ledger.bytes_of(day):
             message = "The day once held more than the ledger does: the ledger has lost its last entries."
             remedy = "Restore `ledger`. To give those events up, delete `state/seals.json` and rebuild again."
             raise EventBusError(Fault(Code.MANIFEST_MISMATCH, message, remedy, day))
@@ -40,9 +40,8 @@ def rebuild_days(run: Run, days: list[str]) -> None:
         raise EventBusError(*faults)
 
 
-def _refuse_without_ledger(run: Run) -> None:
+def _refuse_without_ledger(seals: dict[str, Seal]) -> None:
     """With no ledger every day would be rebuilt empty. That is right only for a bus that never had an event."""
-    seals = SEALS.load(run.folder)
     if not seals or any(seal.bytes for seal in seals.values()):
         message = "There is no ledger to rebuild from: it is lost, or another producer wrote this bus."
         raise EventBusError(Fault(Code.INVALID_ARGUMENT, message, "See 'A lost ledger' in the runbook."))

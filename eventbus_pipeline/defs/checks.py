@@ -9,11 +9,10 @@ from typing import Any
 
 import dagster as dg
 
-from eventbus_pipeline.bus.checks import Check
+from eventbus_pipeline.bus.checks import OF_THE_MANIFEST, Check
 from eventbus_pipeline.contract.errors import EventBusError, Fault
 
 _FAULTS_SHOWN = 50
-_OF_MANIFESTS = (Check.MANIFEST_PRESENT, Check.MANIFEST_MATCHES)
 _DESCRIPTIONS = {
     Check.DAY_FILE_PRESENT: "Every day has its file, even an empty day.",
     Check.MANIFEST_PRESENT: "Every day has its manifest.",
@@ -28,7 +27,7 @@ _DESCRIPTIONS = {
 DAY_CHECKS = [
     dg.AssetCheckSpec(
         check.value,
-        asset="daily_manifests" if check in _OF_MANIFESTS else "daily_events",
+        asset="daily_manifests" if check in OF_THE_MANIFEST else "daily_events",
         description=description,
         blocking=True,
     )

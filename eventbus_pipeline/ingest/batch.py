@@ -47,18 +47,18 @@ class Batch:
     def __init__(self, run: Run, ledger: Ledger, number: int, rules: Rules, scratch: Path) -> None:
         self._run, self._ledger, self._rules, self._scratch = run, ledger, rules, scratch
         self.number = number
-        self.documents: list[Document] = []
+        self._documents_parsed = 0
         self.candidates = Candidates()
 
     def parse(self, documents: list[Document], *, skip_known: bool = False) -> None:
         size = sum(file.path.stat().st_size for document in documents for file in document.files)
         self._run.workers.expect(size)
         progress = Progress("Parsing", size)
-        tasks = chunks(documents, len(self.documents), self._rules, self._scratch)
+        tasks = chunks(documents, self._documents_parsed, self._rules, self._scratch)
         if skip_known and size >= _WORTH_REMEMBERING_BYTES:
             known = (self._run.folder, known_records.find(self._run.folder, self._ledger))
             tasks = (task._replace(known=known) for task in tasks)
-        self.documents += documents
+        self._documents_parsed += len(documents)
         for parsed in self._run.workers.map(parse_chunk, tasks):
             self.candidates.add(parsed)
             progress.advance(parsed.size)

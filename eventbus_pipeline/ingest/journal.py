@@ -145,7 +145,7 @@ def _restore(journal: Journal, folder: DataFolder, uri: str) -> None:
                 require_version(line, EXTRACT_VERSION, uri)
                 row = msgspec.json.decode(line)
                 if row["position"] > journal.last_position:
-                    journal.insert(Stored(*(row[name] for name in Stored._fields)))
+                    journal.insert(Stored.from_extract(row))
             except (ValueError, KeyError):
                 remedy = "Restore this file or the journal from a backup."
                 fault = Fault(Code.STORAGE_UNAVAILABLE, "The journal's extract is damaged.", remedy, source_uri=uri)

@@ -130,6 +130,10 @@ class Ledger:
     def journal_through(self) -> int:
         return self.entries[-1].journal_through if self.entries else 0
 
+    def bytes_of(self, day: str) -> int:
+        """The size of the day's file once it is complete."""
+        return sum(piece.bytes for piece in self.days.get(day, []))
+
     def chain(self, snapshot: Snapshot) -> list[Snapshot]:
         """The snapshots whose retained files, joined, are this one's bytes."""
         chain = [snapshot]

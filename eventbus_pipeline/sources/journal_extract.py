@@ -15,8 +15,7 @@ def _read(sink: Sink, data: bytes) -> None:
     from eventbus_pipeline.contract.producers.base import Stored
     from eventbus_pipeline.contract.producers.registry import CONTRACTS
 
-    row = ANY.decode(data)
-    stored = Stored(*(row[name] for name in Stored._fields))
+    stored = Stored.from_extract(ANY.decode(data))
     contract = CONTRACTS[stored.contract]
     envelope = contract.envelope(stored)
     message = contract.message(envelope)

@@ -60,6 +60,10 @@ class Stored(NamedTuple):
     recorded_at: str
     origin: str
 
+    @classmethod
+    def from_extract(cls, row: Json) -> "Stored":
+        return cls(*(row[name] for name in cls._fields))
+
 
 class History(Protocol):
     """What is stored under one contract."""
