@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
+from eventbus_pipeline.admission.batch import restage
 from eventbus_pipeline.bus.checks import load_manifest
 from eventbus_pipeline.bus.examine import history_objection, is_unfinished
 from eventbus_pipeline.bus.history import Month, measure, months, predicted_manifest, slices_sealed
 from eventbus_pipeline.contract.errors import Code, Fault
 from eventbus_pipeline.contract.wire import Integrity, Manifest, encode_document
-from eventbus_pipeline.ingest.batch import restage
-from eventbus_pipeline.ingest.ledger import BatchLostError, Ledger
-from eventbus_pipeline.ingest.staged import SliceReader
+from eventbus_pipeline.ledger.batches import SliceReader
+from eventbus_pipeline.ledger.entries import BatchLostError, Ledger
 from eventbus_pipeline.storage.files import blocks, flushing, place
 from eventbus_pipeline.storage.folder import daily_path
 from eventbus_pipeline.storage.progress import Progress

@@ -15,7 +15,7 @@ from eventbus_pipeline.contract import wire
 from eventbus_pipeline.contract.errors import EventBusError, Fault, error_for, storage_errors
 from eventbus_pipeline.contract.models import Event, Manifest
 from eventbus_pipeline.contract.times import LAST_MS, Window, checked_day
-from eventbus_pipeline.ingest.ledger import Ledger
+from eventbus_pipeline.ledger.entries import Ledger
 from eventbus_pipeline.storage.files import blocks
 from eventbus_pipeline.storage.folder import DataFolder, StrPath
 

@@ -112,8 +112,8 @@ def _query(options: Namespace) -> None:
 
 
 def _search(options: Namespace) -> None:
+    from eventbus_pipeline.analysis.search import Filters, Hit, search
     from eventbus_pipeline.cli.tables import print_rows
-    from eventbus_pipeline.warehouse.search import Filters, Hit, search
 
     filters = Filters(options.source, options.role, options.first, options.last)
     hits = search(DataFolder.existing(options.data), " ".join(options.text), filters, options.limit)
@@ -129,9 +129,11 @@ def _search(options: Namespace) -> None:
 
 
 def _report(options: Namespace) -> None:
-    from eventbus_pipeline.runs.report import write_report
+    from eventbus_pipeline.analysis.report import write_report
+    from eventbus_pipeline.runs.status import status_of
 
-    write_report(DataFolder.existing(options.data), options.out, options.timezone)
+    folder = DataFolder.existing(options.data)
+    write_report(folder, options.out, options.timezone, status_of(folder))
     say(f"Wrote {options.out}")
 
 

@@ -6,6 +6,7 @@ from datetime import timedelta
 import dagster as dg
 from pydantic import BaseModel
 
+from eventbus_pipeline.admission.take_in import take_in
 from eventbus_pipeline.bus.verify import bus_faults
 from eventbus_pipeline.contract.errors import EventBusError, Fault
 from eventbus_pipeline.contract.models import Event, Manifest
@@ -23,8 +24,7 @@ from eventbus_pipeline.defs.reporting import (
     sealed_metadata,
 )
 from eventbus_pipeline.defs.resources import Bus, Scope
-from eventbus_pipeline.ingest.intake import take_in
-from eventbus_pipeline.ingest.ledger import Ledger
+from eventbus_pipeline.ledger.entries import Ledger
 from eventbus_pipeline.runs.stages import build_days
 from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.warehouse.load import refresh_warehouse

@@ -6,12 +6,12 @@ from typing import Any
 import dagster as dg
 from pydantic import Field
 
+from eventbus_pipeline.admission.take_in import take_in
 from eventbus_pipeline.contract.errors import EventBusError
 from eventbus_pipeline.defs.assets import COUNTED, GROUP
 from eventbus_pipeline.defs.checks import DAY_CHECKS, INPUT_CHECK, error_metadata, failure
 from eventbus_pipeline.defs.resources import Bus
-from eventbus_pipeline.ingest.discovery import inbox_entries
-from eventbus_pipeline.ingest.intake import take_in
+from eventbus_pipeline.intake.find import inbox_entries
 
 build_bus = dg.define_asset_job(
     "build_bus",

@@ -9,9 +9,9 @@ import dagster as dg
 from pydantic import Field
 
 from eventbus_pipeline.bus.plan import days_waiting
-from eventbus_pipeline.ingest.discovery import inbox_entries
-from eventbus_pipeline.ingest.inbox import arrivals
-from eventbus_pipeline.ingest.ledger import Ledger
+from eventbus_pipeline.intake.find import inbox_entries
+from eventbus_pipeline.intake.settle import arrivals
+from eventbus_pipeline.ledger.entries import Ledger
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.records import recording
 from eventbus_pipeline.storage.run import Run

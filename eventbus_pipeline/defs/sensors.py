@@ -19,7 +19,7 @@ from eventbus_pipeline.defs.reporting import (
     sealed_metadata,
 )
 from eventbus_pipeline.defs.resources import Bus
-from eventbus_pipeline.ingest.ledger import Ledger
+from eventbus_pipeline.ledger.entries import Ledger
 from eventbus_pipeline.runs.watch import Intake, Memory, next_work
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import is_at_work

@@ -14,7 +14,7 @@ from starlette.types import ASGIApp
 from eventbus_pipeline.contract.errors import Code, ConflictError, EventBusError, UnknownVersionError, invalid_argument
 from eventbus_pipeline.contract.producers.base import Submission
 from eventbus_pipeline.contract.producers.registry import CONTRACTS
-from eventbus_pipeline.ingest.journal import transaction
+from eventbus_pipeline.ledger.journal import transaction
 from eventbus_pipeline.live.door import Door, Receipt
 from eventbus_pipeline.live.guard import Guard, answer, error_answer
 from eventbus_pipeline.live.openapi import describe

@@ -14,9 +14,9 @@ from eventbus_pipeline.contract.producers import agent_actions, realtime
 from eventbus_pipeline.contract.producers.base import Circumstances, Json, Submission
 from eventbus_pipeline.contract.producers.registry import CONTRACTS, as_replayed, check_time
 from eventbus_pipeline.contract.times import Window
-from eventbus_pipeline.ingest.decoding import as_utf8
-from eventbus_pipeline.ingest.journal import Journal, transaction
-from eventbus_pipeline.ingest.ledger import Ledger
+from eventbus_pipeline.intake.decode import as_utf8
+from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.ledger.journal import Journal, transaction
 from eventbus_pipeline.settings import MB, Settings
 from eventbus_pipeline.storage.folder import DataFolder
 

@@ -7,7 +7,7 @@ from eventbus_pipeline.contract.producers import agent_actions, decision_traces,
 from eventbus_pipeline.contract.producers.base import LARGEST_INTEGER
 from eventbus_pipeline.contract.producers.registry import as_replayed
 from eventbus_pipeline.contract.times import iso_to_us
-from eventbus_pipeline.ingest.journal import transaction
+from eventbus_pipeline.ledger.journal import transaction
 from eventbus_pipeline.storage.folder import DataFolder, StrPath
 
 Records = list[dict[str, Any]]

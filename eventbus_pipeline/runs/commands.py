@@ -88,7 +88,7 @@ def rebuild(days: Iterable[Day], *, data: StrPath | None = None) -> RunRecord:
 
 def waive(run_id: str, reason: str, *, data: StrPath | None = None) -> RunRecord:
     """Record that what a run rejected may be left out. The record's warnings list it."""
-    from eventbus_pipeline.ingest import waivers
+    from eventbus_pipeline.ledger import waivers
 
     with _command(DataFolder.existing(data), "waive") as current:
         current.warn(waivers.waive(current, run_id, reason).rejects)

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from eventbus_pipeline.admission.take_in import take_in
 from eventbus_pipeline.bus.examine import Examined, examine_days
 from eventbus_pipeline.bus.plan import days_waiting, events_not_due, without_holes
 from eventbus_pipeline.contract.errors import EventBusError, invalid_argument
 from eventbus_pipeline.contract.times import days_between, today
-from eventbus_pipeline.ingest.discovery import inbox_entries
-from eventbus_pipeline.ingest.intake import take_in
-from eventbus_pipeline.ingest.ledger import Ledger
+from eventbus_pipeline.intake.find import inbox_entries
+from eventbus_pipeline.ledger.entries import Ledger
 from eventbus_pipeline.settings import Settings
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.run import Run

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
+from eventbus_pipeline.admission.take_in import journal_backlog
 from eventbus_pipeline.bus.examine import examine_days
 from eventbus_pipeline.bus.history import SEALS, events_in
 from eventbus_pipeline.bus.plan import days_waiting, events_not_due, is_untouched
 from eventbus_pipeline.contract.errors import EventBusError, Fault, storage_errors
 from eventbus_pipeline.contract.run_record import RunRecord
-from eventbus_pipeline.ingest.intake import journal_backlog
-from eventbus_pipeline.ingest.ledger import Ledger
+from eventbus_pipeline.ledger.entries import Ledger
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import is_at_work
 from eventbus_pipeline.storage.records import records_newest_first, unrecorded

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import msgspec
 
+from eventbus_pipeline.admission.take_in import journal_backlog
 from eventbus_pipeline.bus.plan import days_waiting
 from eventbus_pipeline.contract.ids import digest
-from eventbus_pipeline.ingest.inbox import Arrival, arrivals
-from eventbus_pipeline.ingest.intake import journal_backlog
-from eventbus_pipeline.ingest.ledger import Ledger
-from eventbus_pipeline.ingest.waivers import Waivers
+from eventbus_pipeline.intake.settle import Arrival, arrivals
+from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.ledger.waivers import Waivers
 from eventbus_pipeline.settings import Settings
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.records import new_run_id, read_record

@@ -1,14 +1,11 @@
 """Extracts of the journal: producers' records that have been accepted. Nothing in one can be rejected."""
 
 from functools import partial
-from typing import Final
 
 from eventbus_pipeline.contract.ids import event_id
 from eventbus_pipeline.contract.json_input import ANY
 from eventbus_pipeline.contract.wire import EVENT_VERSION, Event, Source
 from eventbus_pipeline.sources.base import Format, Sink
-
-EXTRACT_VERSION: Final = "journal_row.v1"
 
 
 def _read(sink: Sink, data: bytes) -> None:

@@ -54,7 +54,7 @@ def _missing_seeds(folder: DataFolder) -> list[Path]:
 def _write_seeds(folder: DataFolder, scratch: Path) -> None:
     import pyarrow.parquet as pq
 
-    from eventbus_pipeline.ingest.batch import REVISION_SCHEMA, TITLE_SCHEMA
+    from eventbus_pipeline.admission.batch import REVISION_SCHEMA, TITLE_SCHEMA
     from eventbus_pipeline.warehouse.day_tables import SCHEMA
 
     for table, schema in zip(TABLES, (SCHEMA, TITLE_SCHEMA, REVISION_SCHEMA), strict=True):

@@ -9,7 +9,7 @@ from eventbus_pipeline.bus.examine import examine_days
 from eventbus_pipeline.bus.history import SEALS, Seal, events_in
 from eventbus_pipeline.bus.plan import is_untouched
 from eventbus_pipeline.contract.errors import EventBusError
-from eventbus_pipeline.ingest.ledger import Ledger
+from eventbus_pipeline.ledger.entries import Ledger
 from eventbus_pipeline.storage.files import Signature, flushing, names_in, place, signature, sync
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import workspace
@@ -91,7 +91,7 @@ def _verified(run: Run) -> dict[str, Seal]:
 def _write(run: Run, ledger: Ledger, groups: dict[str, dict[str, Seal]], stale: list[str], scratch: Path) -> None:
     import pyarrow.parquet as pq
 
-    from eventbus_pipeline.ingest.batch import side_table
+    from eventbus_pipeline.admission.batch import side_table
     from eventbus_pipeline.warehouse.day_tables import FileTask, write_file
 
     tasks = []

@@ -56,7 +56,7 @@ def test_a_file_that_is_being_copied_is_left_until_it_is_whole(bus, dagster, mon
     monkeypatch.setenv("EVENTBUS_INBOX_SETTLE_SECONDS", "100")
 
     def after(seconds):
-        monkeypatch.setattr("eventbus_pipeline.ingest.inbox.now_ms", lambda: (time.time() + seconds) * 1000)
+        monkeypatch.setattr("eventbus_pipeline.intake.settle.now_ms", lambda: (time.time() + seconds) * 1000)
         return [result.success for result in until_quiet(dagster)]
 
     bus.drop(whole[:999], name)

@@ -5,8 +5,8 @@ import shutil
 import pytest
 
 from eventbus_pipeline import UnknownVersionError, waive
+from eventbus_pipeline.admission import batch, chunks, write
 from eventbus_pipeline.contract.times import now_ms, shift, today
-from eventbus_pipeline.ingest import batch, parsing, staging
 from eventbus_pipeline.storage import workers
 from eventbus_pipeline_tests.support.harness import SAMPLE, Bus, zipped
 from eventbus_pipeline_tests.support.inputs import DAY, T0, chat
@@ -110,9 +110,9 @@ def test_the_bytes_do_not_depend_on_workers_or_on_how_the_work_is_cut(tmp_path, 
         monkeypatch.setenv("EVENTBUS_WORKERS", str(count))
         for module, name in (
             (workers, "WORTHWHILE_BYTES"),
-            (parsing, "_CHUNK_BYTES"),
-            (staging, "_SLICE_BYTES"),
-            (staging, "_PART_BYTES"),
+            (chunks, "_CHUNK_BYTES"),
+            (write, "_SLICE_BYTES"),
+            (write, "_PART_BYTES"),
         ):
             monkeypatch.setattr(module, name, size)
         bus = Bus(tmp_path / str(count))

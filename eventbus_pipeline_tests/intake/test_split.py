@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eventbus_pipeline.contract.errors import EventBusError
-from eventbus_pipeline.ingest import splitter
-from eventbus_pipeline.ingest.splitter import LINES, VALUES, split
+from eventbus_pipeline.intake import split as splitter
+from eventbus_pipeline.intake.split import LINES, VALUES, split
 from eventbus_pipeline_tests.contract.test_models import JSON_VALUES
 
 ENTRIES = st.lists(JSON_VALUES | st.just({"lone": "\ud83d"}), max_size=5)

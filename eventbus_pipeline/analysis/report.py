@@ -6,11 +6,10 @@ from typing import Any
 
 import jinja2
 
+from eventbus_pipeline.analysis import charts
 from eventbus_pipeline.contract.errors import invalid_argument
 from eventbus_pipeline.contract.times import iso, now_ms
-from eventbus_pipeline.runs.status import status_of
 from eventbus_pipeline.storage.folder import DataFolder
-from eventbus_pipeline.warehouse import charts
 from eventbus_pipeline.warehouse.query import connected
 
 _QUERIES = {
@@ -39,7 +38,8 @@ def report_data(folder: DataFolder, zone: str) -> dict[str, Any]:
         return data | {"zone": known[0][0], "hours": connection.execute(_HOURS, [known[0][0]]).fetchall()}
 
 
-def write_report(folder: DataFolder, out: Path, zone: str) -> None:
+def write_report(folder: DataFolder, out: Path, zone: str, status: object) -> None:
+    """`status` is what `eventbus status` prints, for the section on health."""
     if out.is_dir() or not out.parent.is_dir():
         raise invalid_argument(f"--out must name a file in a folder that exists, and {out} does not.")
     data = report_data(folder, zone)
@@ -52,6 +52,6 @@ def write_report(folder: DataFolder, out: Path, zone: str) -> None:
         }
     source = files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(source)
-    page = template.render(data, images=images, status=status_of(folder), now=iso(now_ms())[:16].replace("T", " "))
+    page = template.render(data, images=images, status=status, now=iso(now_ms())[:16].replace("T", " "))
     out.touch(mode=0o600)
     out.write_text(page, encoding="utf-8")

@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from eventbus_pipeline.runs.report import report_data
+from eventbus_pipeline.analysis.report import report_data
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline_tests.support.harness import SAMPLE, Bus, lines
 from eventbus_pipeline_tests.support.inputs import DAY, T0, chat, event_line

@@ -11,12 +11,12 @@ from pathlib import Path
 
 from eventbus_pipeline.contract.errors import EventBusError
 from eventbus_pipeline.contract.json_input import ANY, MalformedError, check_depth, decode
-from eventbus_pipeline.ingest.decoding import as_utf8
-from eventbus_pipeline.ingest.discovery import Kind
-from eventbus_pipeline.ingest.ledger import Ledger, Rules, Snapshot
-from eventbus_pipeline.ingest.recognition import framing_of, head_of, recognise
-from eventbus_pipeline.ingest.splitter import LINES, split
-from eventbus_pipeline.ingest.unpacking import Member
+from eventbus_pipeline.intake.decode import as_utf8
+from eventbus_pipeline.intake.find import Kind
+from eventbus_pipeline.intake.recognise import framing_of, head_of, recognise
+from eventbus_pipeline.intake.split import LINES, split
+from eventbus_pipeline.intake.unpack import Member
+from eventbus_pipeline.ledger.entries import Ledger, Rules, Snapshot
 from eventbus_pipeline.storage.files import blocks, publish, sha256_of
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.progress import Progress

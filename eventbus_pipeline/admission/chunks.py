@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import msgspec
 
+from eventbus_pipeline.admission import known_records
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.ids import digest
-from eventbus_pipeline.ingest import known_records
-from eventbus_pipeline.ingest.ledger import Rules
-from eventbus_pipeline.ingest.splitter import Span, split
+from eventbus_pipeline.intake.split import Span, split
+from eventbus_pipeline.ledger.entries import Rules
 from eventbus_pipeline.sources import FORMATS
 from eventbus_pipeline.storage.folder import DataFolder
 

@@ -24,11 +24,12 @@ from eventbus_pipeline.contract.producers.base import Stored, Submission
 from eventbus_pipeline.contract.producers.registry import CONTRACTS
 from eventbus_pipeline.contract.times import iso, now_ms
 from eventbus_pipeline.contract.wire import encode_line, json_text
-from eventbus_pipeline.sources.journal_extract import EXTRACT_VERSION
 from eventbus_pipeline.storage.files import make_folder, names_in
 from eventbus_pipeline.storage.folder import JOURNAL, DataFolder
 from eventbus_pipeline.storage.locks import locked
 from eventbus_pipeline.storage.versioned import require_version
+
+EXTRACT_VERSION = "journal_row.v1"
 
 _VERSION = 1
 _EXTRACTS = "raw/journal"

@@ -6,19 +6,19 @@ from pathlib import Path
 
 import numpy as np
 
+from eventbus_pipeline.admission import known_records
+from eventbus_pipeline.admission.batch import Batch, document_of
+from eventbus_pipeline.admission.chunks import Parsed
+from eventbus_pipeline.admission.dedupe import Verdict
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.ids import digest
 from eventbus_pipeline.contract.producers.registry import check_time
 from eventbus_pipeline.contract.times import Window
-from eventbus_pipeline.ingest import known_records
-from eventbus_pipeline.ingest.batch import Batch, document_of
-from eventbus_pipeline.ingest.dedupe import Verdict
-from eventbus_pipeline.ingest.journal import Journal, transaction, write_extract
-from eventbus_pipeline.ingest.ledger import LEDGER_VERSION, Entry, Ledger, Rules, Snapshot
-from eventbus_pipeline.ingest.parsing import Parsed
-from eventbus_pipeline.ingest.retention import Input
-from eventbus_pipeline.ingest.splitter import LINES
-from eventbus_pipeline.ingest.waivers import Waivers
+from eventbus_pipeline.intake.snapshot import Input
+from eventbus_pipeline.intake.split import LINES
+from eventbus_pipeline.ledger.entries import LEDGER_VERSION, Entry, Ledger, Rules, Snapshot
+from eventbus_pipeline.ledger.journal import Journal, transaction, write_extract
+from eventbus_pipeline.ledger.waivers import Waivers
 from eventbus_pipeline.sources import journal_extract, producers
 from eventbus_pipeline.storage.files import publish, sha256_of
 from eventbus_pipeline.storage.folder import JOURNAL

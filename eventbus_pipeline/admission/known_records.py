@@ -8,7 +8,7 @@ Raise the version when a reader starts to find more in the same bytes.
 from functools import lru_cache
 from pathlib import Path
 
-from eventbus_pipeline.ingest.ledger import Ledger
+from eventbus_pipeline.ledger.entries import Ledger
 from eventbus_pipeline.storage.files import names_in
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.versioned import StateFile

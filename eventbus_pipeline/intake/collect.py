@@ -8,9 +8,9 @@ import msgspec
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.ids import digest
-from eventbus_pipeline.ingest.discovery import Kind, files_under, kind_of
-from eventbus_pipeline.ingest.retention import Input, Retainer
-from eventbus_pipeline.ingest.unpacking import Member, Unpacker
+from eventbus_pipeline.intake.find import Kind, files_under, kind_of
+from eventbus_pipeline.intake.snapshot import Input, Retainer
+from eventbus_pipeline.intake.unpack import Member, Unpacker
 from eventbus_pipeline.storage.files import Signature, sha256_of, signature
 from eventbus_pipeline.storage.run import Run
 from eventbus_pipeline.storage.versioned import StateFile

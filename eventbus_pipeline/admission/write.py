@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eventbus_pipeline.admission.dedupe import Candidates, Rows
 from eventbus_pipeline.contract.times import DAY_MS, day_of
 from eventbus_pipeline.contract.wire import ROLES
-from eventbus_pipeline.ingest.dedupe import Candidates, Rows
-from eventbus_pipeline.ingest.ledger import Slice
-from eventbus_pipeline.ingest.staged import lines_writer, part_name, write_lines
+from eventbus_pipeline.ledger.batches import lines_writer, part_name, write_lines
+from eventbus_pipeline.ledger.entries import Slice
 from eventbus_pipeline.storage.files import flushing
 from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.storage.workers import Workers

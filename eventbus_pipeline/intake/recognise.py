@@ -8,8 +8,8 @@ from pathlib import Path
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.json_input import check_depth
-from eventbus_pipeline.ingest.ledger import Rules
-from eventbus_pipeline.ingest.splitter import LINES, VALUES, split, too_large
+from eventbus_pipeline.intake.split import LINES, VALUES, split, too_large
+from eventbus_pipeline.ledger.entries import Rules
 from eventbus_pipeline.sources import format_of
 from eventbus_pipeline.sources.base import Format
 

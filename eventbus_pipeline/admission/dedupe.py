@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from eventbus_pipeline.ingest.parsing import ROW_FIELDS, Parsed
+from eventbus_pipeline.admission.chunks import ROW_FIELDS, Parsed
 
 KEY_SCHEMA = pa.schema([("key", pa.binary(16)), ("text", pa.int64()), ("identity", pa.int64())])
 """What admission remembers of an event: a hash of its id, one of its text and, for an imported line, of all of it."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from eventbus_pipeline.contract.ids import digest
 from eventbus_pipeline.contract.times import now_ms
-from eventbus_pipeline.ingest.discovery import files_under, inbox_entries, kind_of
+from eventbus_pipeline.intake.find import files_under, inbox_entries, kind_of
 from eventbus_pipeline.storage.files import signature
 from eventbus_pipeline.storage.folder import DataFolder
 

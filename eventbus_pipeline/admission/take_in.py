@@ -7,10 +7,10 @@ from pathlib import Path
 from eventbus_pipeline.contract.errors import EventBusError
 from eventbus_pipeline.contract.run_record import FileHash
 from eventbus_pipeline.contract.times import Window
-from eventbus_pipeline.ingest.collection import SEEN_FILES, Collector, Found
-from eventbus_pipeline.ingest.ledger import Ledger, Rules
-from eventbus_pipeline.ingest.retention import Retainer
-from eventbus_pipeline.ingest.waivers import Waivers
+from eventbus_pipeline.intake.collect import SEEN_FILES, Collector, Found
+from eventbus_pipeline.intake.snapshot import Retainer
+from eventbus_pipeline.ledger.entries import Ledger, Rules
+from eventbus_pipeline.ledger.waivers import Waivers
 from eventbus_pipeline.settings import MB, Settings
 from eventbus_pipeline.storage.folder import JOURNAL, DataFolder
 from eventbus_pipeline.storage.locks import workspace
@@ -34,7 +34,7 @@ def take_in(run: Run, inbox: Sequence[Path], named: Sequence[Path] = ()) -> None
         fresh = [item for item in found.inputs if item.draft]
         try:
             if fresh or journal_backlog(folder, ledger):
-                from eventbus_pipeline.ingest.admission import Admission  # pyarrow: not loaded if nothing is new
+                from eventbus_pipeline.admission.admit import Admission  # pyarrow: not loaded if nothing is new
 
                 Admission(run, ledger, rules, waivers, scratch).admit(fresh, unreadable)
             elif unreadable:
@@ -48,7 +48,7 @@ def journal_backlog(folder: DataFolder, ledger: Ledger) -> int:
     """How many records the door has accepted that no run has taken in."""
     if not (folder / JOURNAL).exists():
         return 0
-    from eventbus_pipeline.ingest.journal import transaction
+    from eventbus_pipeline.ledger.journal import transaction
 
     with transaction(folder, ledger.journal_through) as journal:
         return journal.last_position - ledger.journal_through

@@ -10,15 +10,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from eventbus_pipeline.admission import known_records
+from eventbus_pipeline.admission.chunks import Document, RawFile, chunks
+from eventbus_pipeline.admission.dedupe import KEY_SCHEMA, Candidates, Verdict, judge
+from eventbus_pipeline.admission.sink import parse_chunk
+from eventbus_pipeline.admission.write import stage
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.wire import Required
-from eventbus_pipeline.ingest import known_records
-from eventbus_pipeline.ingest.dedupe import KEY_SCHEMA, Candidates, Verdict, judge
-from eventbus_pipeline.ingest.ledger import BatchLostError, Entry, Ledger, Rules, Slice, Snapshot
-from eventbus_pipeline.ingest.parsing import Document, RawFile, chunks
-from eventbus_pipeline.ingest.sink import parse_chunk
-from eventbus_pipeline.ingest.staged import SideTable, batch_folder, read_side_table, write_side_table
-from eventbus_pipeline.ingest.staging import stage
+from eventbus_pipeline.ledger.batches import SideTable, batch_folder, read_side_table, write_side_table
+from eventbus_pipeline.ledger.entries import BatchLostError, Entry, Ledger, Rules, Slice, Snapshot
 from eventbus_pipeline.storage.files import make_folder, publish, sha256_of, sync
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import workspace

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import BinaryIO, cast
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
-from eventbus_pipeline.ingest.discovery import Kind, kind_of, natural_order
+from eventbus_pipeline.intake.find import Kind, kind_of, natural_order
 from eventbus_pipeline.settings import MB, Settings
 from eventbus_pipeline.storage.files import blocks
 

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any, BinaryIO, TypeVar
 import msgspec
 from xxhash import xxh3_64_intdigest, xxh3_128_digest, xxh3_128_hexdigest
 
+from eventbus_pipeline.admission import known_records
+from eventbus_pipeline.admission.chunks import ROW_FIELDS, Chunk, Offered, Parsed
 from eventbus_pipeline.contract.errors import FIX_OR_WAIVE, Code, EventBusError, Fault
 from eventbus_pipeline.contract.ids import digest
 from eventbus_pipeline.contract.json_input import ANY, MalformedError, check_depth, decode
 from eventbus_pipeline.contract.times import Window
 from eventbus_pipeline.contract.wire import ROLES, Event, Required, encode_line
-from eventbus_pipeline.ingest import known_records
-from eventbus_pipeline.ingest.parsing import ROW_FIELDS, Chunk, Offered, Parsed
-from eventbus_pipeline.ingest.splitter import LINES, Span, too_large
+from eventbus_pipeline.intake.split import LINES, Span, too_large
 from eventbus_pipeline.sources import FORMATS, format_of
 from eventbus_pipeline.sources.base import STRUCTURE, OtherFormatError, Reader
 

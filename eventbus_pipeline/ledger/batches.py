@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from eventbus_pipeline.contract.errors import UnknownVersionError, unknown_version
-from eventbus_pipeline.ingest.ledger import BatchLostError, Slice
+from eventbus_pipeline.ledger.entries import BatchLostError, Slice
 from eventbus_pipeline.storage.folder import DataFolder
 
 STAGED_VERSION: Final = "staged_batch.v1"

@@ -1,0 +1,1 @@
+"""What a person reads: search results and the report."""

@@ -1,0 +1,1 @@
+"""From files to records: find, unpack, decode, recognise and split."""
