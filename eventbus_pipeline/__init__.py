@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from eventbus_pipeline.api import run
     from eventbus_pipeline.bus.reader import BusReader
     from eventbus_pipeline.contract.errors import (
         Code,
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from eventbus_pipeline.live.door import Receipt
     from eventbus_pipeline.live.publisher import Publisher
     from eventbus_pipeline.live.replay import Replay
-    from eventbus_pipeline.runs.commands import rebuild, run, verify, waive
+    from eventbus_pipeline.runs.commands import rebuild, verify, waive
 
 __all__ = [
     "BusReader",
@@ -56,13 +57,14 @@ __all__ = [
 ]
 
 _HOMES = {
+    "api": ("run",),
     "bus.reader": ("BusReader",),
     "contract.models": ("Event", "Manifest"),
     "contract.run_record": ("RunRecord",),
     "live.door": ("Receipt",),
     "live.publisher": ("Publisher",),
     "live.replay": ("Replay",),
-    "runs.commands": ("rebuild", "run", "verify", "waive"),
+    "runs.commands": ("rebuild", "verify", "waive"),
 }
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import msgspec
 
+from eventbus_pipeline import lazy
 from eventbus_pipeline.admission import known_records
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.ids import digest
@@ -82,10 +83,8 @@ class Parsed:
     recovered: int = 0
 
     def offered(self) -> list[Offered]:
-        from eventbus_pipeline.contract.producers.base import Submission
-
         data = self.spill.with_suffix(".offered").read_bytes()
-        return msgspec.json.decode(data, type=list[tuple[Submission, int, str]])
+        return [(lazy.registry.as_submission(fields), *place) for fields, *place in msgspec.json.decode(data)]
 
 
 def chunks(documents: list[Document], first_number: int, rules: Rules, scratch: Path) -> Iterator[Chunk]:

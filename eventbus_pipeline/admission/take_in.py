@@ -4,6 +4,7 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
+from eventbus_pipeline import lazy
 from eventbus_pipeline.contract.errors import EventBusError
 from eventbus_pipeline.contract.run_record import FileHash
 from eventbus_pipeline.contract.times import Window
@@ -34,9 +35,7 @@ def take_in(run: Run, inbox: Sequence[Path], named: Sequence[Path] = ()) -> None
         fresh = [item for item in found.inputs if item.draft]
         try:
             if fresh or journal_backlog(folder, ledger):
-                from eventbus_pipeline.admission.admit import Admission  # pyarrow: not loaded if nothing is new
-
-                Admission(run, ledger, rules, waivers, scratch).admit(fresh, unreadable)
+                lazy.admit.Admission(run, ledger, rules, waivers, scratch).admit(fresh, unreadable)
             elif unreadable:
                 raise EventBusError(*unreadable)
         finally:
@@ -48,9 +47,7 @@ def journal_backlog(folder: DataFolder, ledger: Ledger) -> int:
     """How many records the door has accepted that no run has taken in."""
     if not (folder / JOURNAL).exists():
         return 0
-    from eventbus_pipeline.ledger.journal import transaction
-
-    with transaction(folder, ledger.journal_through) as journal:
+    with lazy.journal.transaction(folder, ledger.journal_through) as journal:
         return journal.last_position - ledger.journal_through
 
 

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 
+from eventbus_pipeline import lazy
 from eventbus_pipeline.bus.examine import examine_days
 from eventbus_pipeline.bus.history import SEALS
 from eventbus_pipeline.contract.errors import EventBusError, Fault
@@ -26,7 +27,7 @@ def bus_faults(run: Run, first: str | None = None, last: str | None = None, *, d
     days = days_between(first, last) if first and last else []
     faults += [fault for result in examine_days(run, ledger, days, with_ledger=deep) for fault in result.faults]
     if deep:
-        from eventbus_pipeline.admission.batch import raw_faults
-
-        faults += raw_faults(run.folder, [snapshot for entry in ledger.entries for snapshot in entry.snapshots])
+        faults += lazy.batch.raw_faults(
+            run.folder, [snapshot for entry in ledger.entries for snapshot in entry.snapshots]
+        )
     return faults

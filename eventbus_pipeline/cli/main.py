@@ -1,4 +1,4 @@
-"""One function for each subcommand. Each imports what it needs, so that none waits for another's libraries."""
+"""One function for each subcommand."""
 
 import io
 import logging
@@ -9,11 +9,15 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import astuple, fields
+from functools import partial
 
+from eventbus_pipeline import lazy
 from eventbus_pipeline.cli import summary
 from eventbus_pipeline.cli.parser import parse
+from eventbus_pipeline.cli.tables import print_rows
 from eventbus_pipeline.cli.terminal import ProgressHandler, complain, say
 from eventbus_pipeline.contract.errors import EventBusError, storage_errors
+from eventbus_pipeline.contract.wire import json_text
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.workers import LEAN
 
@@ -56,39 +60,31 @@ def _data_flag(options: Namespace) -> str:
 
 
 def _run(options: Namespace) -> None:
-    from eventbus_pipeline.runs.commands import run
-
-    record = run(options.paths, data=options.data, first=options.first, last=options.last, direct=options.direct)
+    record = lazy.api.run(
+        options.paths, data=options.data, first=options.first, last=options.last, direct=options.direct
+    )
     summary.print_run(record, DataFolder.at(options.data), _data_flag(options))
 
 
 def _ui(options: Namespace) -> None:
-    from eventbus_pipeline.defs.ui import serve_ui
-
-    serve_ui(DataFolder.at(options.data), options.port)
+    lazy.ui.serve_ui(DataFolder.at(options.data), options.port)
 
 
 def _smoke(options: Namespace) -> None:
-    from eventbus_pipeline.runs.smoke import smoke
-
-    for held in smoke(direct=options.direct):
+    for held in lazy.smoke.smoke(partial(lazy.api.run, direct=options.direct)):
         say(f"ok  {held}")
     say("The smoke test passed.")
 
 
 def _verify(options: Namespace) -> None:
-    from eventbus_pipeline.runs.commands import verify
-
-    record = verify(data=options.data, first=options.first, last=options.last, deep=options.deep)
+    record = lazy.commands.verify(data=options.data, first=options.first, last=options.last, deep=options.deep)
     say(
         f"{record.counters.days_checked:,} days checked{', with the ledger and raw' if options.deep else ''}: no fault."
     )
 
 
 def _rebuild(options: Namespace) -> None:
-    from eventbus_pipeline.runs.commands import rebuild
-
-    record = rebuild(options.days, data=options.data)
+    record = lazy.commands.rebuild(options.days, data=options.data)
     for output in record.outputs:
         say(f"Rebuilt {output.path}, sha256 {output.sha256}")
     if (aside := DataFolder.at(options.data) / f"quarantine/{record.run_id}").exists():
@@ -97,28 +93,20 @@ def _rebuild(options: Namespace) -> None:
 
 
 def _waive(options: Namespace) -> None:
-    from eventbus_pipeline.runs.commands import waive
-
-    record = waive(options.run_id, options.reason, data=options.data)
+    record = lazy.commands.waive(options.run_id, options.reason, data=options.data)
     say(f"Waived {len(record.warnings):,}. `eventbus run{_data_flag(options)}` now admits the rest.")
 
 
 def _query(options: Namespace) -> None:
-    from eventbus_pipeline.cli.tables import print_rows
-    from eventbus_pipeline.warehouse.query import query
-
-    with query(DataFolder.existing(options.data), options.sql) as result:
+    with lazy.query.query(DataFolder.existing(options.data), options.sql) as result:
         print_rows(options.format, result.columns, result.rows, result.types)
 
 
 def _search(options: Namespace) -> None:
-    from eventbus_pipeline.analysis.search import Filters, Hit, search
-    from eventbus_pipeline.cli.tables import print_rows
-
-    filters = Filters(options.source, options.role, options.first, options.last)
-    hits = search(DataFolder.existing(options.data), " ".join(options.text), filters, options.limit)
+    filters = lazy.search.Filters(options.source, options.role, options.first, options.last)
+    hits = lazy.search.search(DataFolder.existing(options.data), " ".join(options.text), filters, options.limit)
     if options.format != "text":
-        print_rows(options.format, [field.name for field in fields(Hit)], map(astuple, hits))
+        print_rows(options.format, [field.name for field in fields(lazy.search.Hit)], map(astuple, hits))
         return
     for hit in hits:
         title, revised = " ".join((hit.title or "(no title)").split()), " (revised text)" if hit.revised else ""
@@ -129,32 +117,22 @@ def _search(options: Namespace) -> None:
 
 
 def _report(options: Namespace) -> None:
-    from eventbus_pipeline.analysis.report import write_report
-    from eventbus_pipeline.runs.status import status_of
-
     folder = DataFolder.existing(options.data)
-    write_report(folder, options.out, options.timezone, status_of(folder))
+    lazy.report.write_report(folder, options.out, options.timezone, lazy.status.status_of(folder))
     say(f"Wrote {options.out}")
 
 
 def _status(options: Namespace) -> None:
-    from eventbus_pipeline.runs.status import status_of
-
     folder = DataFolder.existing(options.data)
-    summary.print_status(status_of(folder), folder)
+    summary.print_status(lazy.status.status_of(folder), folder)
 
 
 def _serve(options: Namespace) -> None:
-    from eventbus_pipeline.live.server import serve
-
-    serve(DataFolder.at(options.data), options.host, options.port)
+    lazy.server.serve(DataFolder.at(options.data), options.host, options.port)
 
 
 def _replay(options: Namespace) -> None:
-    from eventbus_pipeline.contract.wire import json_text
-    from eventbus_pipeline.live.replay import Replay
-
-    replay = Replay(DataFolder.existing(options.data).root)
+    replay = lazy.replay.Replay(DataFolder.existing(options.data).root)
     paging = {"after": options.after, "limit": options.limit}
     readers = {
         "agent": lambda: replay.agent_actions(options.id, **paging),

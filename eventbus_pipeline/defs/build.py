@@ -4,6 +4,7 @@ import os
 
 import dagster as dg
 
+from eventbus_pipeline import lazy
 from eventbus_pipeline.defs.assets import daily_bus, events_warehouse, parsed_exports
 from eventbus_pipeline.defs.jobs import audit_bus, build_bus, take_in_exports
 from eventbus_pipeline.defs.resources import Bus, Scope
@@ -28,8 +29,8 @@ def _executor() -> dg.ExecutorDefinition:
     url = os.environ.get("EVENTBUS_CELERY_URL")
     if not url:
         return dg.in_process_executor
-    from dagster_celery import celery_executor
-
     source = {"env": "EVENTBUS_CELERY_URL"}  # by name: the URL may hold a password, and config is shown in the UI
-    executor: dg.ExecutorDefinition = celery_executor.configured({"broker": source, "backend": source}, name="celery")
+    executor: dg.ExecutorDefinition = lazy.dagster_celery.celery_executor.configured(
+        {"broker": source, "backend": source}, name="celery"
+    )
     return executor

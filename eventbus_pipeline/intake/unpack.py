@@ -11,6 +11,8 @@ from io import BufferedReader
 from pathlib import Path
 from typing import BinaryIO, cast
 
+import zstandard
+
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.intake.find import Kind, kind_of, natural_order
 from eventbus_pipeline.settings import MB, Settings
@@ -103,8 +105,6 @@ class Unpacker:
 
 def _unzstd(file: BinaryIO) -> Iterator[bytes]:
     """Fed in small pieces, which bounds what one call can expand to. The stream reader would hide a cut-off end."""
-    import zstandard
-
     frame, pending = zstandard.ZstdDecompressor().decompressobj(), bytearray()
     try:
         while piece := (frame.unused_data if frame.eof else b"") or file.read(1024):

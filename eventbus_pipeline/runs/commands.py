@@ -3,16 +3,18 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date
-from pathlib import Path
 
+from eventbus_pipeline import lazy
+from eventbus_pipeline.bus.verify import bus_faults
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, error_for, storage_errors
 from eventbus_pipeline.contract.run_record import RunRecord
 from eventbus_pipeline.contract.times import checked_day
-from eventbus_pipeline.runs.stages import requested_days, run_directly
+from eventbus_pipeline.ledger import waivers
 from eventbus_pipeline.storage.folder import DataFolder, StrPath
 from eventbus_pipeline.storage.locks import locked
 from eventbus_pipeline.storage.records import recording
 from eventbus_pipeline.storage.run import Run
+from eventbus_pipeline.warehouse.load import refresh_warehouse
 
 Day = date | str
 
@@ -24,59 +26,35 @@ def turn(folder: DataFolder) -> Iterator[None]:
 
 
 @contextmanager
-def _command(folder: DataFolder, name: str) -> Iterator[Run]:
+def command(folder: DataFolder, name: str) -> Iterator[Run]:
     with turn(folder), recording(folder, name) as current:
         yield current
 
 
-def _days(first: Day | None, last: Day | None) -> tuple[str | None, str | None]:
+def checked_range(first: Day | None, last: Day | None) -> tuple[str | None, str | None]:
     return (checked_day(first) if first else None), (checked_day(last) if last else None)
-
-
-def run(
-    paths: Iterable[StrPath] = (),
-    *,
-    data: StrPath | None = None,
-    first: Day | None = None,
-    last: Day | None = None,
-    direct: bool = False,
-) -> RunRecord:
-    """Take in the inbox and `paths`, build the days that wait (or the range), and refresh the warehouse."""
-    folder, requested = DataFolder.at(data), requested_days(*_days(first, last))
-    named = [Path(path).expanduser().resolve() for path in ([paths] if isinstance(paths, str | Path) else paths)]
-    if not direct:
-        from eventbus_pipeline.defs.launch import run_through_dagster
-
-        with turn(folder):
-            return run_through_dagster(folder, named, requested)
-    with _command(folder, "run") as current:
-        run_directly(current, named, requested)
-    return current.record
 
 
 def verify(
     *, data: StrPath | None = None, first: Day | None = None, last: Day | None = None, deep: bool = False
 ) -> RunRecord:
     """Check a bus, and raise with every fault. `deep` also compares it with the ledger, and `raw` with its hashes."""
-    from eventbus_pipeline.bus.verify import bus_faults
-
     folder = DataFolder.existing(data)
     if not (folder / "eventbus").is_dir():
         remedy = "Check --data: it names the folder that holds `eventbus`."
         raise EventBusError(Fault(Code.MISSING_DAILY_FILE, f"There is no bus in {folder.root}.", remedy))
-    with _command(folder, "verify") as current:
-        if faults := bus_faults(current, *_days(first, last), deep=deep):
+    with command(folder, "verify") as current:
+        if faults := bus_faults(current, *checked_range(first, last), deep=deep):
             raise error_for(*faults)
     return current.record
 
 
 def rebuild(days: Iterable[Day], *, data: StrPath | None = None) -> RunRecord:
     """Set the days' damaged files aside, write the days again from the ledger, and refresh the warehouse."""
-    from eventbus_pipeline.bus.rebuild import rebuild_days
-    from eventbus_pipeline.warehouse.load import refresh_warehouse
-
-    with _command(DataFolder.existing(data), "rebuild") as current:
-        rebuild_days(current, [checked_day(day) for day in ([days] if isinstance(days, str | date) else days)])
+    with command(DataFolder.existing(data), "rebuild") as current:
+        lazy.rebuild.rebuild_days(
+            current, [checked_day(day) for day in ([days] if isinstance(days, str | date) else days)]
+        )
         try:
             refresh_warehouse(current)
         except EventBusError as error:
@@ -88,8 +66,6 @@ def rebuild(days: Iterable[Day], *, data: StrPath | None = None) -> RunRecord:
 
 def waive(run_id: str, reason: str, *, data: StrPath | None = None) -> RunRecord:
     """Record that what a run rejected may be left out. The record's warnings list it."""
-    from eventbus_pipeline.ledger import waivers
-
-    with _command(DataFolder.existing(data), "waive") as current:
+    with command(DataFolder.existing(data), "waive") as current:
         current.warn(waivers.waive(current, run_id, reason).rejects)
     return current.record

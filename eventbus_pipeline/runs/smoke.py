@@ -1,23 +1,24 @@
 """The contract's smoke test, end to end, in a temporary folder."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from eventbus_pipeline.bus.checks import Check
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
+from eventbus_pipeline.contract.run_record import RunRecord
 from eventbus_pipeline.runs import commands
 from eventbus_pipeline.runs.synthetic import sample_export
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.warehouse.query import query
 
 
-def smoke(*, direct: bool) -> Iterator[str]:
-    """Yields a line for each thing that held, and raises at the first that did not."""
+def smoke(run: Callable[..., RunRecord]) -> Iterator[str]:
+    """Tries the given `run`. Yields a line for each thing that held, and raises at the first that did not."""
     with tempfile.TemporaryDirectory(prefix="eventbus-smoke-") as temporary:
         export, data = Path(temporary, "conversations.json"), Path(temporary, "data")
         export.write_text(sample_export(), encoding="utf-8")
-        counters = commands.run([export], data=data, direct=direct).counters
+        counters = run([export], data=data).counters
         _require(counters.admitted > 0 and counters.days_written > 0, Code.MISSING_DAILY_FILE, "No day was written.")
         yield f"a synthetic export became {counters.admitted} events in {counters.days_written} day files"
         checked = commands.verify(data=data, deep=True).counters.days_checked

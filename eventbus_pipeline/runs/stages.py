@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from eventbus_pipeline import lazy
 from eventbus_pipeline.admission.take_in import take_in
 from eventbus_pipeline.bus.examine import Examined, examine_days
 from eventbus_pipeline.bus.plan import days_waiting, events_not_due, without_holes
@@ -39,9 +40,7 @@ def build_days(run: Run, days: list[str]) -> list[Examined]:
     run.record.counters.waiting = events_not_due(ledger)
     if not days:
         return []
-    from eventbus_pipeline.bus.commit import commit_days  # pyarrow: not loaded if nothing is new
-
-    commit_days(run, ledger, days)
+    lazy.commit.commit_days(run, ledger, days)
     return examine_days(run, ledger, days)
 
 

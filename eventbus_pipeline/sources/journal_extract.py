@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from eventbus_pipeline import lazy
 from eventbus_pipeline.contract.ids import event_id
 from eventbus_pipeline.contract.json_input import ANY
 from eventbus_pipeline.contract.wire import EVENT_VERSION, Event, Source
@@ -9,11 +10,8 @@ from eventbus_pipeline.sources.base import Format, Sink
 
 
 def _read(sink: Sink, data: bytes) -> None:
-    from eventbus_pipeline.contract.producers.base import Stored
-    from eventbus_pipeline.contract.producers.registry import CONTRACTS
-
-    stored = Stored.from_extract(ANY.decode(data))
-    contract = CONTRACTS[stored.contract]
+    stored = lazy.registry.as_stored(ANY.decode(data))
+    contract = lazy.registry.CONTRACTS[stored.contract]
     envelope = contract.envelope(stored)
     message = contract.message(envelope)
     event = Event(

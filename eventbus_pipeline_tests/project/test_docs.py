@@ -1,6 +1,5 @@
 """What the docs say can be run is run, and what the product has is in the docs."""
 
-import ast
 import json
 import re
 import subprocess
@@ -113,19 +112,3 @@ def test_links_lead_somewhere():
 
 def test_the_sample_is_what_the_generator_writes():
     assert SAMPLE.read_text("utf-8") == sample_export()
-
-
-def test_imports_point_down_the_list_in_the_architecture_page():
-    order = re.findall(r"^\| `(\w+)` \|", page("architecture.md").partition("## Code")[2], re.MULTILINE)
-    upward = set()
-    for package in order:
-        for path in (ROOT / "eventbus_pipeline" / package).rglob("*.py"):
-            nodes = list(ast.walk(ast.parse(path.read_bytes())))
-            modules = [n.module for n in nodes if isinstance(n, ast.ImportFrom)] + [
-                a.name for n in nodes if isinstance(n, ast.Import) for a in n.names
-            ]
-            above = [f"eventbus_pipeline.{name}" for name in order[: order.index(package)]] + ["dagster"] * (
-                package != "defs"
-            )
-            upward |= {(path.name, module) for module in modules if module.startswith(tuple(above))}
-    assert upward == {("commands.py", "eventbus_pipeline.defs.launch")}

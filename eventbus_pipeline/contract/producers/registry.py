@@ -2,7 +2,7 @@
 
 from eventbus_pipeline.contract.errors import Code, refusal
 from eventbus_pipeline.contract.producers import agent_actions, decision_traces, realtime, thread_messages
-from eventbus_pipeline.contract.producers.base import Json, ProducerContract, Stored, Submission
+from eventbus_pipeline.contract.producers.base import Circumstances, Json, ProducerContract, Stored, Submission
 from eventbus_pipeline.contract.times import LAST_MS, Window
 
 CONTRACTS: dict[str, ProducerContract] = {
@@ -18,6 +18,20 @@ def contract_of(record: Json) -> ProducerContract | None:
 
     best = max(CONTRACTS.values(), key=marks_in)
     return best if best.marks[0] in record or marks_in(best) >= 3 else None
+
+
+def submission_in_file(record: Json, mask_credentials: bool, place: str) -> Submission | None:
+    """The record of a file as it goes to the journal, or None if it is of no contract. Raises if it breaks its own."""
+    contract = contract_of(record)
+    return contract.validate(record, Circumstances(mask_credentials, place)) if contract else None
+
+
+def as_submission(fields: Json) -> Submission:
+    return Submission(**fields)
+
+
+def as_stored(row: Json) -> Stored:
+    return Stored.from_extract(row)
 
 
 def check_time(submission: Submission, window: Window) -> None:

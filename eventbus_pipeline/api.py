@@ -1,0 +1,29 @@
+"""`run`, the one command that stands above Dagster: it goes through Dagster or around it."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from eventbus_pipeline import lazy
+from eventbus_pipeline.contract.run_record import RunRecord
+from eventbus_pipeline.runs.commands import Day, checked_range, command, turn
+from eventbus_pipeline.runs.stages import requested_days, run_directly
+from eventbus_pipeline.storage.folder import DataFolder, StrPath
+
+
+def run(
+    paths: Iterable[StrPath] = (),
+    *,
+    data: StrPath | None = None,
+    first: Day | None = None,
+    last: Day | None = None,
+    direct: bool = False,
+) -> RunRecord:
+    """Take in the inbox and `paths`, build the days that wait (or the range), and refresh the warehouse."""
+    folder, requested = DataFolder.at(data), requested_days(*checked_range(first, last))
+    named = [Path(path).expanduser().resolve() for path in ([paths] if isinstance(paths, str | Path) else paths)]
+    if not direct:
+        with turn(folder):
+            return lazy.launch.run_through_dagster(folder, named, requested)
+    with command(folder, "run") as current:
+        run_directly(current, named, requested)
+    return current.record

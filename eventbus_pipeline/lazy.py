@@ -1,0 +1,62 @@
+"""The modules that are imported on first use. No other module imports inside a function.
+
+Dagster, DuckDB, Arrow, numpy, pydantic and matplotlib each take a tenth of a second or more to load. A command,
+a worker or a run that finds nothing new must not wait for those that it does not need. So code that needs such a
+module only at times writes `lazy.name.thing` at the place of use.
+
+To add a module, list it twice: for the type checker, and in `MODULES`. A test holds the two lists together.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import dagster_celery as dagster_celery
+
+    from eventbus_pipeline import api as api
+    from eventbus_pipeline.admission import admit as admit
+    from eventbus_pipeline.admission import batch as batch
+    from eventbus_pipeline.analysis import report as report
+    from eventbus_pipeline.analysis import search as search
+    from eventbus_pipeline.bus import commit as commit
+    from eventbus_pipeline.bus import rebuild as rebuild
+    from eventbus_pipeline.contract.producers import registry as registry
+    from eventbus_pipeline.defs import launch as launch
+    from eventbus_pipeline.defs import ui as ui
+    from eventbus_pipeline.ledger import journal as journal
+    from eventbus_pipeline.live import replay as replay
+    from eventbus_pipeline.live import server as server
+    from eventbus_pipeline.runs import commands as commands
+    from eventbus_pipeline.runs import smoke as smoke
+    from eventbus_pipeline.runs import status as status
+    from eventbus_pipeline.warehouse import query as query
+
+MODULES = (
+    "dagster_celery",
+    ".api",
+    ".admission.admit",
+    ".admission.batch",
+    ".analysis.report",
+    ".analysis.search",
+    ".bus.commit",
+    ".bus.rebuild",
+    ".contract.producers.registry",
+    ".defs.launch",
+    ".defs.ui",
+    ".ledger.journal",
+    ".live.replay",
+    ".live.server",
+    ".runs.commands",
+    ".runs.smoke",
+    ".runs.status",
+    ".warehouse.query",
+)
+
+if not TYPE_CHECKING:  # else the type checker would accept any name
+
+    def __getattr__(name: str) -> object:
+        path = next((path for path in MODULES if path.rpartition(".")[2] == name), None)
+        if path is None:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        module = globals()[name] = import_module(path, __package__)
+        return module
