@@ -45,16 +45,16 @@ class Admission:
         self._rejects: list[Fault] = []
         self._journalled = 0
 
-    def admit(self, inputs: list[Input], unreadable: list[Fault]) -> None:
-        """Raises with every reject, and with the faults of the `unreadable` files, if there is any."""
+    def admit(self, inputs: list[Input], stop: bool) -> list[Fault]:
+        """Returns every reject. If there is one, or if told to `stop`, nothing is admitted."""
         self._parse(inputs)
         verdict = self._batch.judge()
         self._reject_conflicts(verdict)
-        through = self._journal(unreadable)
-        if self._rejects or unreadable:
+        through = self._journal(stop)
+        if self._rejects or stop:
             held_back = sum(tally.messages for tally in self._tallies)
             self._count(admitted=0, duplicate=0, held_back=held_back)
-            raise EventBusError(*unreadable, *self._rejects)
+            return self._rejects
         if through > self._ledger.journal_through:
             self._parse([self._extract(through)])
             verdict = self._batch.judge()
@@ -62,6 +62,7 @@ class Admission:
         self._warn_of_revisions(verdict)
         admitted, seen = len(verdict.admitted), sum(tally.messages for tally in self._tallies) - self._journalled
         self._count(admitted, duplicate=seen - admitted, held_back=0)
+        return []
 
     def _parse(self, inputs: list[Input]) -> None:
         candidates = self._batch.candidates
@@ -104,7 +105,7 @@ class Admission:
             tally.messages -= 1
             self._reject(tally, replace(place, code=code, message=message, remediation="", waiver_key=key))
 
-    def _journal(self, unreadable: list[Fault]) -> int:
+    def _journal(self, stop: bool) -> int:
         """Offer the producers' records to the journal, and keep them if nothing at all was rejected."""
         offering = [chunk for chunk in self._batch.candidates.chunks if chunk.submissions]
         if not offering and not (self._run.folder / JOURNAL).exists():
@@ -114,7 +115,7 @@ class Admission:
                 before = journal.last_position
                 for chunk in offering:
                     self._offer(chunk, journal)
-                if self._rejects or unreadable:
+                if self._rejects or stop:
                     raise _RollBackError
                 self._journalled = journal.last_position - before
                 return journal.last_position

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from eventbus_pipeline import lazy
-from eventbus_pipeline.contract.errors import EventBusError
+from eventbus_pipeline.contract.errors import EventBusError, Fault
 from eventbus_pipeline.contract.run_record import FileHash
 from eventbus_pipeline.contract.times import Window
 from eventbus_pipeline.intake.collect import SEEN_FILES, Collector, Found
-from eventbus_pipeline.intake.snapshot import Retainer
+from eventbus_pipeline.intake.snapshot import Input, Retainer
+from eventbus_pipeline.ledger import held_back
 from eventbus_pipeline.ledger.entries import Ledger, Rules
 from eventbus_pipeline.ledger.waivers import Waivers
 from eventbus_pipeline.settings import MB, Settings
@@ -18,8 +19,11 @@ from eventbus_pipeline.storage.locks import workspace
 from eventbus_pipeline.storage.run import Run
 
 
-def take_in(run: Run, inbox: Sequence[Path], named: Sequence[Path] = ()) -> None:
-    """Admit these entries of the inbox, the named paths and the journal's new records, or raise with every reject."""
+def take_in(run: Run, inbox: Sequence[Path], named: Sequence[Path] = (), *, keep_going: bool = False) -> list[Fault]:
+    """Admit these entries of the inbox, the named paths and the journal's new records, or raise with every reject.
+
+    With `keep_going`, each faulty file is held back whole, the others are admitted, and the faults are returned.
+    """
     folder = run.folder
     with workspace(folder, "intake", announce=True) as scratch:
         ledger, waivers, rules = Ledger.load(folder), Waivers(folder), _rules(run.settings)
@@ -30,17 +34,33 @@ def take_in(run: Run, inbox: Sequence[Path], named: Sequence[Path] = ()) -> None
         for path in dict.fromkeys([*inbox, *named]):
             collector.collect(path, named=path in named)
         found = collector.found
-        unreadable = [fault for fault in found.faults if not waivers.covers(fault)]
-        found.skipped["waived"] = len(found.faults) - len(unreadable)
-        fresh = [item for item in found.inputs if item.draft]
+        faults = [fault for fault in found.faults if not waivers.covers(fault)]
+        found.skipped["waived"] = len(found.faults) - len(faults)
         try:
-            if fresh or journal_backlog(folder, ledger):
-                lazy.admit.Admission(run, ledger, rules, waivers, scratch).admit(fresh, unreadable)
-            elif unreadable:
-                raise EventBusError(*unreadable)
+            while True:
+                held = set(collector.by_file(faults)) if keep_going else set()
+                sound = [item for item in found.inputs if item.draft and collector.file_of(item.origin) not in held]
+                stop = bool(faults) and not keep_going
+                rejects = _admit(run, ledger, rules, waivers, sound, stop, scratch)
+                faults += rejects
+                if not rejects or not keep_going:
+                    break
         finally:
             _account(run, found, ledger)
-        SEEN_FILES.update(folder, collector.newly_seen)
+        refused = collector.by_file(faults)
+        held_back.note(folder, run.record.run_id, collector.files, refused)
+        if faults and not keep_going:
+            raise EventBusError(*faults)
+        SEEN_FILES.update(folder, {path: seen for path, seen in collector.newly_seen.items() if path not in refused})
+    return faults
+
+
+def _admit(
+    run: Run, ledger: Ledger, rules: Rules, waivers: Waivers, inputs: list[Input], stop: bool, scratch: Path
+) -> list[Fault]:
+    if not inputs and not journal_backlog(run.folder, ledger):
+        return []
+    return lazy.admit.Admission(run, ledger, rules, waivers, scratch).admit(inputs, stop)
 
 
 def journal_backlog(folder: DataFolder, ledger: Ledger) -> int:

@@ -21,7 +21,7 @@ DayMetadata = dict[dg.AssetKey, dict[str, Any]]
 
 
 def parsed_metadata(ledger: Ledger, day: str) -> DayMetadata:
-    slices = ledger.days.get(day, [])
+    slices = ledger.slices_of(day)
     batches = len({piece.entry for piece in slices})
     return {PARSED: {"dagster/partition_row_count": sum(piece.events for piece in slices), "batches": batches}}
 

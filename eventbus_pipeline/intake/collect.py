@@ -51,10 +51,25 @@ class Collector:
         self._seen = SEEN_FILES.load(run.folder)
         self.found = Found()
         self.newly_seen: dict[str, SeenFile] = {}
+        self.files: set[str] = set()
+        """Every file and named folder that was looked at."""
+
+    def file_of(self, origin: str) -> str:
+        """The file on disk that holds a member of an archive. A `!` may also be part of a name."""
+        while origin not in self.files and "!" in origin:
+            origin = origin.rpartition("!")[0]
+        return origin
+
+    def by_file(self, faults: list[Fault]) -> dict[str, list[Fault]]:
+        grouped: dict[str, list[Fault]] = {}
+        for fault in faults:
+            grouped.setdefault(self.file_of(fault.source_uri or ""), []).append(fault)
+        return grouped
 
     def collect(self, path: Path, *, named: bool) -> None:
         """A path that was named, or one entry of the inbox."""
         kind = kind_of(path.name)
+        self.files.add(self._run.folder.relative(path))
         if path.is_dir():
             found, must_hold_something = Found(), named
             for file in files_under(path, self._run.folder):
@@ -69,6 +84,7 @@ class Collector:
 
     def _file(self, path: Path, kind: Kind) -> Found:
         origin, found = self._run.folder.relative(path), Found()
+        self.files.add(origin)
         if not kind.is_read:
             self._member(Member(origin, kind), path, found)
             return found

@@ -130,6 +130,18 @@ class Ledger:
     def journal_through(self) -> int:
         return self.entries[-1].journal_through if self.entries else 0
 
+    @property
+    def size(self) -> int:
+        """How many entries there are."""
+        return len(self.entries)
+
+    @property
+    def last_run_id(self) -> str | None:
+        return self.entries[-1].run_id if self.entries else None
+
+    def slices_of(self, day: str) -> list[Slice]:
+        return self.days.get(day, [])
+
     def bytes_of(self, day: str) -> int:
         """The size of the day's file once it is complete."""
         return sum(piece.bytes for piece in self.days.get(day, []))

@@ -44,8 +44,10 @@ def build_days(run: Run, days: list[str]) -> list[Examined]:
     return examine_days(run, ledger, days)
 
 
-def run_directly(run: Run, named: Sequence[Path], requested: list[str] | None) -> None:
-    take_in(run, inbox_entries(run.folder), named)
+def run_directly(run: Run, named: Sequence[Path], requested: list[str] | None, *, keep_going: bool = False) -> None:
+    held_back = take_in(run, inbox_entries(run.folder), named, keep_going=keep_going)
     if faults := [fault for result in build_days(run, plan(run.folder, requested)) for fault in result.faults]:
-        raise EventBusError(*faults)
+        raise EventBusError(*held_back, *faults)
     refresh_warehouse(run)
+    if held_back:
+        raise EventBusError(*held_back)

@@ -35,7 +35,7 @@ def status_of(folder: DataFolder) -> Status:
         seals, on_disk = SEALS.load(folder), folder.days_on_disk()
         touched = [day for day in on_disk if not is_untouched(folder, day, seals.get(day))]
         with unrecorded(folder) as run:
-            results = examine_days(run, ledger, touched, with_ledger=bool(ledger.entries))
+            results = examine_days(run, ledger, touched, with_ledger=bool(ledger.size))
         damaged = {result.day: result.faults for result in results if result.faults and not result.unfinished}
         last_run = next((record for record in records_newest_first(folder) if record.command == "run"), None)
         is_running = is_at_work(folder)

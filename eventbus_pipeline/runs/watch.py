@@ -54,7 +54,7 @@ def next_work(folder: DataFolder, memory: Memory) -> Intake | list[str]:
         memory.last_intake, memory.intake_at = new_run_id(), time.time()
         return Intake([arrival.path.name for arrival in new], memory.last_intake)
     days = days_waiting(folder, ledger)
-    if not days and ledger.entries and ledger.entries[-1].run_id == last_intake:
+    if not days and ledger.last_run_id == last_intake:
         days = folder.days_with_manifest()[-1:]  # no day changed, but the warehouse has titles or revisions to load
     state = digest(ledger.last_hash, *(f"{day}{folder.signatures(day)}" for day in days))
     tried, memory.last_build = memory.last_build == state, state
