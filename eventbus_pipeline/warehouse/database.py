@@ -1,21 +1,16 @@
 """`events.duckdb`. It holds only views, so it is written only when they change, it changes, or the folder has moved."""
 
 import hashlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from eventbus_pipeline.contract.errors import Code, Fault, storage_errors
+from eventbus_pipeline.contract.errors import Code, Fault
 from eventbus_pipeline.contract.times import now_ms
 from eventbus_pipeline.storage.files import publish, signature
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import workspace
 from eventbus_pipeline.storage.versioned import StateFile
-from eventbus_pipeline.warehouse.views import literal, root_pattern, statements
-
-if TYPE_CHECKING:
-    from duckdb import DuckDBPyConnection
+from eventbus_pipeline.warehouse.views import literal, statements
 
 # DuckDB and pyarrow are imported where they are used: a run that finds nothing new needs neither.
 
@@ -91,27 +86,3 @@ def _execute(database: Path, script: list[str]) -> None:
     with duckdb.connect(config=_OFFLINE | {"threads": 1}) as connection:
         connection.execute(f"ATTACH {literal(str(database))} AS bus (STORAGE_VERSION 'v1.0.0')")  # for older clients
         connection.execute(";\n".join(["USE bus", "BEGIN", *script, "COMMIT", "CHECKPOINT bus"]))
-
-
-@contextmanager
-def reading(folder: DataFolder) -> Iterator["DuckDBPyConnection"]:
-    """A connection that has the views, and can read the data folder's files and do nothing else."""
-    import duckdb
-
-    with storage_errors():
-        folder.prepare()
-        in_the_way = ensure_database(folder)
-    try:
-        connection = None if in_the_way else duckdb.connect(folder.database, read_only=True, config=_OFFLINE)
-    except duckdb.Error:
-        connection = None  # an analyst has it open for writing
-    if connection is None:
-        connection = duckdb.connect(config=_OFFLINE)
-        connection.execute(";\n".join(statements(folder)))
-    with connection:
-        roots, names = (folder.root, root_pattern(folder)), ("warehouse", "eventbus", "run_records")
-        readable = ", ".join(literal(f"{root}/{name}/") for root in roots for name in names)
-        connection.execute("SET TimeZone = 'UTC'")
-        if connection.execute("SELECT current_setting('enable_external_access')").fetchall() == [(True,)]:
-            connection.execute(f"SET allowed_directories = [{readable}]; SET enable_external_access = false")
-        yield connection

@@ -10,7 +10,7 @@ import duckdb
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, StorageError
 from eventbus_pipeline.storage.folder import DataFolder
-from eventbus_pipeline.warehouse.database import reading
+from eventbus_pipeline.warehouse.connection import reading
 
 _EXPLAIN = re.compile(r"^\s*explain\s+(analyze\s+)?", re.IGNORECASE)
 
