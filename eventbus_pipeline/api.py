@@ -17,13 +17,17 @@ def run(
     first: Day | None = None,
     last: Day | None = None,
     direct: bool = False,
+    keep_going: bool = False,
 ) -> RunRecord:
-    """Take in the inbox and `paths`, build the days that wait (or the range), and refresh the warehouse."""
+    """Take in the inbox and `paths`, build the days that wait (or the range), and refresh the warehouse.
+
+    With `keep_going`, faulty files are held back and the others admitted before the error is raised.
+    """
     folder, requested = DataFolder.at(data), requested_days(*checked_range(first, last))
     named = [Path(path).expanduser().resolve() for path in ([paths] if isinstance(paths, str | Path) else paths)]
     if not direct:
         with turn(folder):
-            return lazy.launch.run_through_dagster(folder, named, requested)
+            return lazy.launch.run_through_dagster(folder, named, requested, keep_going=keep_going)
     with command(folder, "run") as current:
-        run_directly(current, named, requested)
+        run_directly(current, named, requested, keep_going=keep_going)
     return current.record

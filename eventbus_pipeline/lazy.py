@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from eventbus_pipeline.runs import commands as commands
     from eventbus_pipeline.runs import smoke as smoke
     from eventbus_pipeline.runs import status as status
+    from eventbus_pipeline.storage import records as records
     from eventbus_pipeline.warehouse import query as query
 
 MODULES = (
@@ -49,6 +50,7 @@ MODULES = (
     ".runs.commands",
     ".runs.smoke",
     ".runs.status",
+    ".storage.records",
     ".warehouse.query",
 )
 

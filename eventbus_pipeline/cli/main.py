@@ -8,6 +8,7 @@ import signal
 import sys
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import astuple, fields
 from functools import partial
 
@@ -37,7 +38,8 @@ def main(arguments: list[str] | None = None) -> int:
             _run_command(options)
         return 0
     except EventBusError as error:
-        summary.print_error(error, DataFolder.at(options.data), _data_flag(options))
+        kept_going = getattr(options, "keep_going", False)
+        summary.print_error(error, DataFolder.at(options.data), _data_flag(options), kept_going=kept_going)
         return 1
     except KeyboardInterrupt:
         complain("RUN_INTERRUPTED: Stopped. Run it again to complete the work.")
@@ -60,10 +62,16 @@ def _data_flag(options: Namespace) -> str:
 
 
 def _run(options: Namespace) -> None:
-    record = lazy.api.run(
-        options.paths, data=options.data, first=options.first, last=options.last, direct=options.direct
-    )
-    summary.print_run(record, DataFolder.at(options.data), _data_flag(options))
+    folder = DataFolder.at(options.data)
+    how = {name: getattr(options, name) for name in ("data", "first", "last", "direct", "keep_going")}
+    try:
+        record = lazy.api.run(options.paths, **how)
+    except EventBusError as error:
+        if options.keep_going and error.run_id and all(fault.waiver_key for fault in error.faults):
+            with suppress(EventBusError):  # the record could not be written: the faults are still to be shown
+                summary.print_partial_run(lazy.records.read_record(folder, error.run_id))
+        raise
+    summary.print_run(record, folder, _data_flag(options))
 
 
 def _ui(options: Namespace) -> None:

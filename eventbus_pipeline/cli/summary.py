@@ -33,9 +33,8 @@ def _line(label: str, text: str) -> None:
     say(f"  {label:<15}{text}")
 
 
-def print_run(record: "RunRecord", folder: DataFolder, data_flag: str) -> None:
+def _print_counts(record: "RunRecord") -> None:
     counters = record.counters
-    say("Nothing new." if record.status == "empty_success" and not counters.days_written else "Done.")
     _line("admitted", f"{counters.admitted:,}")
     _line("duplicate", f"{counters.duplicate:,}" + (f" (revised {counters.revised:,})" if counters.revised else ""))
     _line("skipped", f"{counters.skipped:,}{_reasons(counters.skipped_by_reason)}")
@@ -44,6 +43,18 @@ def print_run(record: "RunRecord", folder: DataFolder, data_flag: str) -> None:
     if counters.waiting:
         _line("waiting", f"{counters.waiting:,} for a day that has not come")
     _line("days written", f"{counters.days_written:,}{_spans([o.path[-16:-6] for o in record.outputs])}")
+
+
+def print_partial_run(record: "RunRecord") -> None:
+    say("Done, but for the files that are held back.")
+    _print_counts(record)
+    print_warnings(record.warnings)
+
+
+def print_run(record: "RunRecord", folder: DataFolder, data_flag: str) -> None:
+    counters = record.counters
+    say("Nothing new." if record.status == "empty_success" and not counters.days_written else "Done.")
+    _print_counts(record)
     _line("run record", str(folder.run_record(record.run_id)))
     print_warnings(record.warnings)
     if record.inputs or counters.records_seen or counters.days_written:
@@ -74,14 +85,15 @@ def _fault_lines(faults: Sequence[Fault]) -> list[str]:
     return [*lines, f"… and {more:,} more, in the run record."] if more else lines
 
 
-def print_error(error: EventBusError, folder: DataFolder, data_flag: str) -> None:
+def print_error(error: EventBusError, folder: DataFolder, data_flag: str, *, kept_going: bool = False) -> None:
     for line in _fault_lines(error.faults):
         complain(line)
     if error.run_id and folder.run_record(error.run_id).exists():
         complain(f"Run record: {folder.run_record(error.run_id)}")
         if any(fault.waiver_key for fault in error.faults):
             command = f'eventbus waive {error.run_id}{data_flag} --reason "…"'
-            complain(f"Nothing new was admitted. To go on without these: {command}")
+            outcome = "Each of these files is held back whole" if kept_going else "Nothing new was admitted"
+            complain(f"{outcome}. To go on without these: {command}")
 
 
 def print_status(status: "Status", folder: DataFolder) -> None:

@@ -11,6 +11,11 @@ import dagster as dg
 
 from eventbus_pipeline.bus.checks import OF_THE_MANIFEST, Check
 from eventbus_pipeline.contract.errors import EventBusError, Fault
+from eventbus_pipeline.contract.run_record import RunRecord
+from eventbus_pipeline.storage.records import recorded_error
+
+REST_ADMITTED = "other_files"
+"""In the metadata of a failure that held files back and did all its other work."""
 
 _FAULTS_SHOWN = 50
 _DESCRIPTIONS = {
@@ -78,3 +83,8 @@ def error_metadata(error: EventBusError) -> dict[str, Any]:
 
 def failure(error: EventBusError) -> dg.Failure:
     return dg.Failure(str(error), error_metadata(error), allow_retries=False)
+
+
+def held_back_failure(record: RunRecord) -> dg.Failure:
+    error = recorded_error(record)
+    return dg.Failure(str(error), error_metadata(error) | {REST_ADMITTED: "were admitted"}, allow_retries=False)

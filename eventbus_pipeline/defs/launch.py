@@ -12,6 +12,7 @@ from yaml import YAMLError
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, StorageError, error_for
 from eventbus_pipeline.contract.run_record import RunRecord
 from eventbus_pipeline.defs.build import build_definitions
+from eventbus_pipeline.defs.checks import REST_ADMITTED
 from eventbus_pipeline.defs.instance import COMMAND_TAG, fail_killed_commands, open_instance
 from eventbus_pipeline.defs.jobs import build_bus, take_in_exports
 from eventbus_pipeline.defs.partitions import request_for
@@ -19,18 +20,20 @@ from eventbus_pipeline.defs.reporting import WAREHOUSE
 from eventbus_pipeline.defs.resources import RECORD_TAG
 from eventbus_pipeline.runs.stages import plan
 from eventbus_pipeline.storage.folder import DataFolder
-from eventbus_pipeline.storage.records import new_run_id, read_record, recording
+from eventbus_pipeline.storage.records import new_run_id, read_record, recorded_error, recording
 
 _LONG_RANGE = 100
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 _log = logging.getLogger("eventbus")
 
 
-def run_through_dagster(folder: DataFolder, named: list[Path], requested: list[str] | None) -> RunRecord:
+def run_through_dagster(
+    folder: DataFolder, named: list[Path], requested: list[str] | None, *, keep_going: bool
+) -> RunRecord:
     record_id = new_run_id()
     folder.prepare()
     try:
-        _execute_jobs(folder, named, requested, record_id)
+        _execute_jobs(folder, named, requested, record_id, keep_going)
     except dg.DagsterExecutionInterruptedError:
         raise KeyboardInterrupt from None
     except (SQLAlchemyError, sqlite3.Error, YAMLError, dg.DagsterError) as error:
@@ -38,10 +41,15 @@ def run_through_dagster(folder: DataFolder, named: list[Path], requested: list[s
         remedy = "Free some space, or mend or delete the folder `dagster`. `eventbus run --direct` does without it."
         with recording(folder, "run", record_id):
             raise StorageError(Fault(Code.STORAGE_UNAVAILABLE, message, remedy, source_uri="dagster")) from error
-    return read_record(folder, record_id)
+    record = read_record(folder, record_id)
+    if record.errors:
+        raise recorded_error(record)
+    return record
 
 
-def _execute_jobs(folder: DataFolder, named: list[Path], requested: list[str] | None, record_id: str) -> None:
+def _execute_jobs(
+    folder: DataFolder, named: list[Path], requested: list[str] | None, record_id: str, keep_going: bool
+) -> None:
     definitions = build_definitions(folder.root)
     with open_instance(folder) as instance:
         fail_killed_commands(instance)
@@ -53,10 +61,10 @@ def _execute_jobs(folder: DataFolder, named: list[Path], requested: list[str] | 
             )
             if any(dg.DagsterExecutionInterruptedError.__name__ in cause for cause in _causes(result)):
                 raise KeyboardInterrupt
-            if not result.success:
+            if not result.success and not _only_held_back(result):
                 raise _error_of(folder, record_id, result)
 
-        inputs = {"paths": [str(path) for path in named], "closes_record": False}
+        inputs = {"paths": [str(path) for path in named], "closes_record": False, "keep_going": keep_going}
         execute(take_in_exports.name, {"ops": {"admit_inputs": {"config": inputs}}}, {}, run_id=record_id)
         days = plan(folder, requested)
         if len(days) > _LONG_RANGE:
@@ -71,6 +79,11 @@ def _execute_jobs(folder: DataFolder, named: list[Path], requested: list[str] | 
 def _causes(result: dg.ExecuteInProcessResult) -> list[str]:
     errors = [event.step_failure_data.error for event in result.get_step_failure_events()]
     return [error.to_string().splitlines()[0] for error in errors if error]
+
+
+def _only_held_back(result: dg.ExecuteInProcessResult) -> bool:
+    failures = [event.step_failure_data.user_failure_data for event in result.get_step_failure_events()]
+    return bool(failures) and all(failure and REST_ADMITTED in failure.metadata for failure in failures)
 
 
 def _error_of(folder: DataFolder, record_id: str, result: dg.ExecuteInProcessResult) -> EventBusError:

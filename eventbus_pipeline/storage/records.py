@@ -4,7 +4,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 
-from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, invalid_argument, storage_errors
+from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, error_for, invalid_argument, storage_errors
 from eventbus_pipeline.contract.run_record import RUN_RECORD_VERSION, RunRecord
 from eventbus_pipeline.contract.times import iso, now_ms
 from eventbus_pipeline.settings import Settings
@@ -24,12 +24,16 @@ def new_run_id() -> str:
 
 @contextmanager
 def recording(folder: DataFolder, command: str, run_id: str | None = None, *, last: bool = True) -> Iterator[Run]:
-    """Keep the run's record. A run of several steps enters once for each, with `last` on the final one."""
+    """Keep the run's record. A run of several steps enters once for each, with `last` on the final one.
+
+    A step that goes on in spite of faults adds them to `record.errors`. They stay there through the later steps.
+    """
     settings = Settings.from_env()
     run_id = run_id or new_run_id()
     with storage_errors():
         folder.prepare()
         record = read_record(folder, run_id) if folder.run_record(run_id).exists() else _new_record(run_id, command)
+    record.errors = [] if record.finished_at else [fault for fault in record.errors if fault != _UNFINISHED]
     run = Run(folder, settings, record, Workers(settings.workers))
     try:
         with storage_errors():
@@ -67,13 +71,23 @@ def _new_record(run_id: str, command: str) -> RunRecord:
 
 def _save(run: Run, errors: list[Fault], *, finished: bool) -> None:
     record, counters = run.record, run.record.counters
+    ending = set(errors)
+    carried = [fault for fault in dict.fromkeys(record.errors) if fault not in ending]
     did_something = counters.admitted or counters.events_written or (record.command != "run" and counters.days_checked)
-    record.errors = errors
-    record.status = "error" if errors else "success" if did_something else "empty_success"
+    record.errors = carried
+    record.status = "error" if carried or errors else "success" if did_something else "empty_success"
     record.finished_at = iso(now_ms()) if finished else None
     with workspace(run.folder, "records") as scratch:
-        data = record.model_dump_json(indent=2, exclude_none=True).encode() + b"\n"
+        stored = record.model_copy(update={"errors": [*carried, *errors]})
+        data = stored.model_dump_json(indent=2, exclude_none=True).encode() + b"\n"
         write_atomically(run.folder.run_record(record.run_id), data, scratch)
+
+
+def recorded_error(record: RunRecord) -> EventBusError:
+    """The error of a run whose record lists faults."""
+    error = error_for(*record.errors)
+    error.run_id = record.run_id
+    return error
 
 
 def read_record(folder: DataFolder, run_id: str) -> RunRecord:
