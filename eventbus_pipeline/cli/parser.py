@@ -61,7 +61,7 @@ def build_parser() -> argparse.ArgumentParser:
     rebuild.add_argument("days", nargs="+", type=_day, metavar="DAY")
 
     waive = add("waive", "allow what a run rejected to be left out")
-    waive.add_argument("run_id", metavar="RUN_ID")
+    waive.add_argument("run_id", metavar="RUN_ID", help="whole, or its first characters as Dagster's UI shows them")
     waive.add_argument("--reason", required=True, help="why, for the record")
 
     query = add("query", "run read-only SQL over the views")

@@ -12,7 +12,7 @@ from eventbus_pipeline.ledger.entries import Ledger
 from eventbus_pipeline.storage.files import Signature, names_in, signature, write_atomically
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import workspace
-from eventbus_pipeline.storage.records import read_record
+from eventbus_pipeline.storage.records import full_run_id, read_record
 from eventbus_pipeline.storage.run import Run
 from eventbus_pipeline.storage.versioned import require_version
 
@@ -33,15 +33,14 @@ class Waiver(msgspec.Struct):
 def waive(run: Run, run_id: str, reason: str) -> Waiver:
     if not reason.strip():
         raise invalid_argument("A waiver needs a reason.")
-    if "/" in run_id:
-        raise invalid_argument("Give the run's id, not a path.")
+    run_id = full_run_id(run.folder, run_id)
     record = read_record(run.folder, run_id)
     rejects = [fault for fault in record.errors if fault.waiver_key]
     if not rejects:
         raise invalid_argument(f"Run {run_id} rejected no input. A damaged day is mended with `eventbus rebuild`.")
     with workspace(run.folder, "intake", announce=True) as scratch:
         paths = {path: signature(run.folder / path) for path in record.named_paths}
-        entries = len(Ledger.load(run.folder).entries)
+        entries = Ledger.load(run.folder).size
         waiver = Waiver(WAIVER_VERSION, run_id, reason, iso(now_ms()), rejects, entries, paths)
         write_atomically(run.folder / f"waivers/{run_id}.json", encode_document(waiver), scratch)
     return waiver
@@ -72,7 +71,7 @@ class Waivers:
         return [
             self._folder / path
             for waiver in self._waivers
-            if waiver.ledger_entries == len(ledger.entries)
+            if waiver.ledger_entries == ledger.size
             for path, then in waiver.named_paths.items()
             if then and then == signature(self._folder / path)
         ]

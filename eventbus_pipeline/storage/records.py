@@ -8,13 +8,14 @@ from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, error_
 from eventbus_pipeline.contract.run_record import RUN_RECORD_VERSION, RunRecord
 from eventbus_pipeline.contract.times import iso, now_ms
 from eventbus_pipeline.settings import Settings
-from eventbus_pipeline.storage.files import names_in, write_atomically
+from eventbus_pipeline.storage.files import names_in, signature, write_atomically
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import sweep, workspace
 from eventbus_pipeline.storage.run import Run
 from eventbus_pipeline.storage.versioned import require_version
 from eventbus_pipeline.storage.workers import Workers
 
+_SHORTEST_ID = 4
 _UNFINISHED = Fault(Code.RUN_INTERRUPTED, "The run has not finished: it is still running, or it was killed.")
 
 
@@ -102,10 +103,34 @@ def read_record(folder: DataFolder, run_id: str) -> RunRecord:
         raise invalid_argument(f"The run record {path} is damaged.") from None
 
 
+def run_ids(folder: DataFolder) -> list[str]:
+    suffix = ".run_record.json"
+    return [name.removesuffix(suffix) for name in names_in(folder / "run_records") if name.endswith(suffix)]
+
+
+def full_run_id(folder: DataFolder, given: str) -> str:
+    """The id of the one run whose id begins so. Dagster's UI shows the first eight characters."""
+    if "/" in given:
+        raise invalid_argument("Give the run's id, not a path.")
+    ids, start = run_ids(folder), given.strip()
+    if start in ids:
+        return start
+    if len(start) < _SHORTEST_ID:
+        raise invalid_argument(f"Give at least the first {_SHORTEST_ID} characters of the run's id.")
+    match [run_id for run_id in ids if run_id.startswith(start.lower())]:
+        case [run_id]:
+            return run_id
+        case []:
+            remedy = "`eventbus status` names the run that held each file back."
+            message = f"There is no run {given!r} in {folder / 'run_records'}."
+            raise EventBusError(Fault(Code.INVALID_ARGUMENT, message, remedy))
+        case several:
+            raise invalid_argument(f"{len(several):,} runs begin with {start!r}, such as {' and '.join(several[:2])}.")
+
+
 def records_newest_first(folder: DataFolder) -> Iterator[RunRecord]:
     """The readable records, by the time they were last written."""
-    suffix = ".run_record.json"
-    ids = [name.removesuffix(suffix) for name in names_in(folder / "run_records") if name.endswith(suffix)]
-    for run_id in sorted(ids, key=lambda run_id: folder.run_record(run_id).stat().st_mtime_ns, reverse=True):
+    written = {run_id: found[1] for run_id in run_ids(folder) if (found := signature(folder.run_record(run_id)))}
+    for run_id in sorted(written, key=written.__getitem__, reverse=True):
         with suppress(EventBusError):
             yield read_record(folder, run_id)
