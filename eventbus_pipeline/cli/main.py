@@ -36,7 +36,7 @@ def main(arguments: list[str] | None = None) -> int:
     try:
         with storage_errors():
             _run_command(options)
-        return 0
+        return getattr(options, "exit_status", 0)
     except EventBusError as error:
         kept_going = getattr(options, "keep_going", False)
         summary.print_error(error, DataFolder.at(options.data), _data_flag(options), kept_going=kept_going)
@@ -132,7 +132,12 @@ def _report(options: Namespace) -> None:
 
 def _status(options: Namespace) -> None:
     folder = DataFolder.existing(options.data)
-    summary.print_status(lazy.status.status_of(folder), folder)
+    status = lazy.status.status_of(folder)
+    options.exit_status = int(options.check and bool(status.faults))  # first, so that a closed pipe cannot hide it
+    if options.format == "json":
+        say(json_text(status.as_json()))
+    else:
+        summary.print_status(status, folder, _data_flag(options))
 
 
 def _serve(options: Namespace) -> None:

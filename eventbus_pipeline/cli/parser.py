@@ -82,7 +82,9 @@ def build_parser() -> argparse.ArgumentParser:
         "--timezone", "--tz", default="UTC", metavar="ZONE", help="such as Europe/Berlin (default: UTC)"
     )
 
-    add("status", "show coverage, waiting days, the last run and open faults")
+    status = add("status", "show coverage, waiting days, the last run and open faults")
+    status.add_argument("--check", action="store_true", help="exit 1 while a fault is open or an input is held back")
+    status.add_argument("--format", choices=("text", "json"), default="text")
 
     serve = add("serve", "take producers' events over HTTP")
     serve.add_argument("--port", type=_port, default=8787, help="default: 8787")

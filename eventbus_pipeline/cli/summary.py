@@ -96,7 +96,7 @@ def print_error(error: EventBusError, folder: DataFolder, data_flag: str, *, kep
             complain(f"{outcome}. To go on without these: {command}")
 
 
-def print_status(status: "Status", folder: DataFolder) -> None:
+def print_status(status: "Status", folder: DataFolder, data_flag: str) -> None:
     say(str(folder.root))
     _line("coverage", f"{len(status.days):,} days{_spans(status.days)}, {status.events:,} events")
     _line("days waiting", f"{len(status.days_waiting):,}{_spans(status.days_waiting)}")
@@ -109,6 +109,13 @@ def print_status(status: "Status", folder: DataFolder) -> None:
         _line("last run", f"{run.started_at}, {outcome}, {run.counters.admitted:,} admitted ({run.run_id})")
     else:
         _line("last run", "none")
+    for path, item in list(status.held_back.items())[:_FAULTS_SHOWN]:
+        _line("held back", f"{path} (run {item.run_id[:8]})")
+    if len(status.held_back) > _FAULTS_SHOWN:
+        _line("held back", f"{len(status.held_back) - _FAULTS_SHOWN:,} more files: --format json lists all")
     _line("open faults", f"{len(status.faults):,}")
     for line in _fault_lines(status.faults) if status.faults else []:
         say(line)
+    waivable = [item.run_id for item in status.held_back.values() if any(fault.waiver_key for fault in item.faults)]
+    for run_id in list(dict.fromkeys(waivable))[:_WARNINGS_SHOWN]:
+        say(f'To go on without a run\'s rejects: eventbus waive {run_id[:8]}{data_flag} --reason "…"')

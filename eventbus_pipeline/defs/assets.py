@@ -7,7 +7,6 @@ import dagster as dg
 from pydantic import BaseModel
 
 from eventbus_pipeline.admission.take_in import take_in
-from eventbus_pipeline.bus.verify import bus_faults
 from eventbus_pipeline.contract.errors import EventBusError, Fault
 from eventbus_pipeline.contract.models import Event, Manifest
 from eventbus_pipeline.defs.checks import DAY_CHECKS, INPUT_CHECK, day_results, error_metadata, failure
@@ -25,6 +24,7 @@ from eventbus_pipeline.defs.reporting import (
 )
 from eventbus_pipeline.defs.resources import Bus, Scope
 from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.runs.audit import audit
 from eventbus_pipeline.runs.stages import build_days
 from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.warehouse.load import refresh_warehouse
@@ -128,7 +128,7 @@ def daily_bus(context: dg.AssetExecutionContext, bus: Bus, scope: Scope) -> Resu
                 faults = [fault for result in results for fault in result.faults]
                 REPORTED.update(run.folder, {r.day: r.seal.sha256 if r.seal else "" for r in results})
             else:
-                faults = bus_faults(run, deep=True)
+                faults = audit(run, deep=True)
                 REPORTED.update(run.folder, {fault.day: "" for fault in faults if fault.day})
             if faults:
                 raise EventBusError(*faults)

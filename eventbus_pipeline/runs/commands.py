@@ -5,11 +5,11 @@ from contextlib import contextmanager
 from datetime import date
 
 from eventbus_pipeline import lazy
-from eventbus_pipeline.bus.verify import bus_faults
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, error_for, storage_errors
 from eventbus_pipeline.contract.run_record import RunRecord
 from eventbus_pipeline.contract.times import checked_day
 from eventbus_pipeline.ledger import waivers
+from eventbus_pipeline.runs.audit import audit
 from eventbus_pipeline.storage.folder import DataFolder, StrPath
 from eventbus_pipeline.storage.locks import locked
 from eventbus_pipeline.storage.records import recording
@@ -44,7 +44,7 @@ def verify(
         remedy = "Check --data: it names the folder that holds `eventbus`."
         raise EventBusError(Fault(Code.MISSING_DAILY_FILE, f"There is no bus in {folder.root}.", remedy))
     with command(folder, "verify") as current:
-        if faults := bus_faults(current, *checked_range(first, last), deep=deep):
+        if faults := audit(current, *checked_range(first, last), deep=deep):
             raise error_for(*faults)
     return current.record
 

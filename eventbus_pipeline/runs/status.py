@@ -1,6 +1,8 @@
 """The state of a data folder, from its files' names and signatures. `verify` is what reads every byte."""
 
-from dataclasses import dataclass
+import os
+from dataclasses import asdict, dataclass
+from typing import Any, Final
 
 from eventbus_pipeline.admission.take_in import journal_backlog
 from eventbus_pipeline.bus.examine import examine_days
@@ -9,9 +11,15 @@ from eventbus_pipeline.bus.plan import days_waiting, events_not_due, is_untouche
 from eventbus_pipeline.contract.errors import EventBusError, Fault, storage_errors
 from eventbus_pipeline.contract.run_record import RunRecord
 from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.ledger.held_back import HeldBack, held_back
+from eventbus_pipeline.ledger.waivers import Waivers
+from eventbus_pipeline.runs.audit import audit_faults
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import is_at_work
 from eventbus_pipeline.storage.records import records_newest_first, unrecorded
+
+STATUS_VERSION: Final = "status.v1"
+_OF_THE_LAST_RUN = {"run_id", "status", "started_at", "finished_at", "counters"}
 
 
 @dataclass
@@ -24,6 +32,30 @@ class Status:
     last_run: RunRecord | None
     is_running: bool
     faults: list[Fault]
+    """All that are open, those of the held-back files too."""
+    held_back: dict[str, HeldBack]
+
+    def as_json(self) -> dict[str, Any]:
+        """What `status --format json` prints. docs/reference.md describes it."""
+        run = self.last_run
+        return {
+            "schema_version": STATUS_VERSION,
+            "ok": not self.faults,
+            "first_day": min(self.days, default=None),
+            "last_day": max(self.days, default=None),
+            "days": len(self.days),
+            "events": self.events,
+            "days_waiting": self.days_waiting,
+            "events_not_due": self.events_not_due,
+            "door_backlog": self.door_backlog,
+            "is_running": self.is_running,
+            "last_run": run and run.model_dump(include=_OF_THE_LAST_RUN),
+            "held_back": [
+                {"path": path, "run_id": item.run_id, "codes": list(dict.fromkeys(f.code for f in item.faults))}
+                for path, item in self.held_back.items()
+            ],
+            "faults": [asdict(fault) for fault in self.faults],
+        }
 
 
 def status_of(folder: DataFolder) -> Status:
@@ -39,8 +71,15 @@ def status_of(folder: DataFolder) -> Status:
         damaged = {result.day: result.faults for result in results if result.faults and not result.unfinished}
         last_run = next((record for record in records_newest_first(folder) if record.command == "run"), None)
         is_running = is_at_work(folder)
-        if last_run and (last_run.finished_at or not is_running):
-            faults += [fault for fault in last_run.errors if not fault.check and fault not in faults]
+        held: dict[str, HeldBack] = {}
+        try:
+            held = dict(sorted(held_back(folder).items()))
+            faults += [fault for item in held.values() for fault in item.faults]
+            if last_run and (last_run.finished_at or not is_running):
+                faults += _still_open(folder, last_run)
+        except EventBusError as error:  # a damaged waiver
+            faults += error.faults
+        faults += audit_faults(folder)
         return Status(
             days=folder.days_with_manifest(),
             events=events_in(SEALS.load(folder)),
@@ -49,5 +88,22 @@ def status_of(folder: DataFolder) -> Status:
             door_backlog=journal_backlog(folder, ledger),
             last_run=last_run,
             is_running=is_running,
-            faults=[*(fault for found in damaged.values() for fault in found), *faults],
+            faults=[*(fault for found in damaged.values() for fault in found), *dict.fromkeys(faults)],
+            held_back=held,
         )
+
+
+def _still_open(folder: DataFolder, run: RunRecord) -> list[Fault]:
+    """The run's errors, but for those of days, which were just examined, and of files since waived or removed."""
+    waivers = Waivers(folder)
+    return [
+        fault
+        for fault in run.errors
+        if not fault.check and not (fault.waiver_key and (waivers.covers(fault) or _is_gone(folder, fault.source_uri)))
+    ]
+
+
+def _is_gone(folder: DataFolder, origin: str | None) -> bool:
+    """A `!` in the origin may begin the name of an archive's member."""
+    parts = (origin or "").split("!")
+    return not any(os.path.lexists(folder / "!".join(parts[:count])) for count in range(1, len(parts) + 1))
