@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from eventbus_pipeline.live import replay as replay
     from eventbus_pipeline.live import server as server
     from eventbus_pipeline.runs import commands as commands
+    from eventbus_pipeline.runs import links as links
     from eventbus_pipeline.runs import smoke as smoke
     from eventbus_pipeline.runs import status as status
     from eventbus_pipeline.storage import records as records
@@ -48,6 +49,7 @@ MODULES = (
     ".live.replay",
     ".live.server",
     ".runs.commands",
+    ".runs.links",
     ".runs.smoke",
     ".runs.status",
     ".storage.records",

@@ -74,6 +74,18 @@ def _run(options: Namespace) -> None:
     summary.print_run(record, folder, _data_flag(options))
 
 
+def _link(options: Namespace) -> None:
+    folder = DataFolder.at(options.data)
+    links = lazy.links.link(folder, options.paths)
+    for link in links:
+        note = " (new)" if link.is_new else " (the folder is gone)" if link.is_broken else ""
+        say(f"inbox/{link.name} -> {link.target}{note}")
+    if not links:
+        say(f"There is no link, and no folder at {', '.join(lazy.links.places_searched())}. Name one to link it.")
+    elif any(link.is_new for link in links):
+        say(f"Next: eventbus run{_data_flag(options)} --keep-going, or leave eventbus ui{_data_flag(options)} running")
+
+
 def _ui(options: Namespace) -> None:
     lazy.ui.serve_ui(DataFolder.at(options.data), options.port)
 
@@ -162,5 +174,19 @@ def _replay(options: Namespace) -> None:
 
 _COMMANDS: dict[str, Callable[[Namespace], None]] = {
     function.__name__.removeprefix("_"): function
-    for function in (_run, _ui, _smoke, _verify, _rebuild, _waive, _query, _search, _report, _status, _serve, _replay)
+    for function in (
+        _run,
+        _link,
+        _ui,
+        _smoke,
+        _verify,
+        _rebuild,
+        _waive,
+        _query,
+        _search,
+        _report,
+        _status,
+        _serve,
+        _replay,
+    )
 }

@@ -47,6 +47,9 @@ def build_parser() -> argparse.ArgumentParser:
     run.add_argument("--direct", action="store_true", help="skip Dagster's bookkeeping: faster, and the same bytes")
     run.add_argument("--keep-going", action="store_true", help="hold faulty files back, admit the others, and exit 1")
 
+    link = add("link", "link folders into the inbox, and list the links")
+    link.add_argument("paths", nargs="*", type=Path, metavar="PATH", help="default: the folders of the known tools")
+
     ui = add("ui", "start Dagster's UI, schedules and sensor on loopback")
     ui.add_argument("--port", type=_port, default=3000, help="default: 3000")
 

@@ -1,0 +1,63 @@
+import pytest
+
+from eventbus_pipeline.sources.homes import HOMES
+from eventbus_pipeline_tests.support.harness import lines
+from eventbus_pipeline_tests.support.inputs import claude_line
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(made(tmp_path / "home")))
+    for place in [place for tool in HOMES for place in tool.places if place.startswith("$")]:
+        monkeypatch.delenv(place[1:].partition("/")[0], raising=False)
+    return tmp_path / "home"
+
+
+def made(path):
+    path.mkdir(parents=True)
+    return path
+
+
+def links(bus):
+    return {path.name: path.readlink() for path in bus.root.glob("inbox/*") if path.is_symlink()}
+
+
+def test_the_tools_folders_are_found_linked_once_and_read(bus, home, tmp_path, monkeypatch):
+    (made(home / ".claude/projects/p") / "s1.jsonl").write_text(lines(claude_line("a", None, "user", "from a log")))
+    made(home / ".config/claude")
+    monkeypatch.setenv("CLAUDE_CONFIG_DIR", str(home / ".claude"))
+    monkeypatch.setenv("CODEX_HOME", str(made(tmp_path / "elsewhere")))
+    first, second = bus.cli("link"), bus.cli("link")
+    assert links(bus) == {
+        "claude-code": home / ".claude",
+        "claude-code-2": home / ".config/claude",
+        "codex": tmp_path / "elsewhere",
+    }
+    assert (first.out.count("(new)"), second.out.splitlines()[0]) == (3, f"inbox/claude-code -> {home / '.claude'}")
+    bus.run()
+    assert bus.said() == [("user", "from a log")]
+
+
+def test_an_empty_variable_does_not_link_the_working_folder(bus, home, monkeypatch):
+    monkeypatch.chdir(made(home / "work"))
+    monkeypatch.setenv("CODEX_HOME", "")
+    outcome = bus.cli("link")
+    assert (outcome.code, "~/.codex" in outcome.out, links(bus)) == (0, True, {})
+
+
+def test_named_folders_replace_nothing_and_are_not_linked_twice(bus, home, monkeypatch):
+    monkeypatch.chdir(home)
+    mine = bus.drop("[]", "logs")
+    one, two = made(home / "a/.logs"), made(home / "b/logs")
+    assert bus.cli("link", "a/.logs", two, made(two / "inside"), one).code == 0
+    assert (links(bus), mine.read_text()) == ({"logs-2": one, "logs-3": two}, "[]")
+    one.rmdir()
+    assert f"inbox/logs-2 -> {one} (the folder is gone)" in bus.cli("link").out
+
+
+def test_bad_paths_are_all_named_and_nothing_is_linked(bus, home):
+    (home / "loop").symlink_to(home / "loop")
+    (home / "file.json").write_text("[]")
+    bad = [home / "missing", home / "loop", "~nobody-at-all/x", home / "file.json", made(bus.root / "inbox")]
+    outcome = bus.cli("link", made(home / "sound"), *bad)
+    assert (outcome.code, outcome.err.count("INVALID_ARGUMENT ("), links(bus)) == (1, 5, {})
