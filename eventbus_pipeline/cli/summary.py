@@ -113,6 +113,8 @@ def print_status(status: "Status", folder: DataFolder, data_flag: str) -> None:
         _line("held back", f"{path} (run {item.run_id[:8]})")
     if len(status.held_back) > _FAULTS_SHOWN:
         _line("held back", f"{len(status.held_back) - _FAULTS_SHOWN:,} more files: --format json lists all")
+    if status.failures_untold:
+        _line("not yet told", f"{len(status.failures_untold):,} failed runs, because EVENTBUS_ON_FAILURE failed too")
     _line("open faults", f"{len(status.faults):,}")
     for line in _fault_lines(status.faults) if status.faults else []:
         say(line)

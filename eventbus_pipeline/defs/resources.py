@@ -1,7 +1,7 @@
 """The data folder, and what a run is to cover beyond its partitions."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Literal
 
@@ -13,7 +13,7 @@ from eventbus_pipeline.intake.find import inbox_entries
 from eventbus_pipeline.intake.settle import arrivals
 from eventbus_pipeline.ledger.entries import Ledger
 from eventbus_pipeline.storage.folder import DataFolder
-from eventbus_pipeline.storage.records import recording
+from eventbus_pipeline.storage.records import alerting, recording
 from eventbus_pipeline.storage.run import Run
 
 RECORD_TAG = "eventbus/run_record"
@@ -32,7 +32,10 @@ class Bus(dg.ConfigurableResource["Bus"]):
     @contextmanager
     def step(self, run: dg.DagsterRun, *, last: bool, command: str = "run") -> Iterator[Run]:
         shared = None if run.parent_run_id else run.tags.get(RECORD_TAG)  # a re-execution is a run of its own
-        with recording(self.folder, command, shared or run.run_id, last=last) as current:
+        with (
+            nullcontext() if shared else alerting(self.folder),  # the command tells, once it has given up its turn
+            recording(self.folder, command, shared or run.run_id, last=last) as current,
+        ):
             yield current
 
 

@@ -12,7 +12,7 @@ from eventbus_pipeline.ledger import waivers
 from eventbus_pipeline.runs.audit import audit
 from eventbus_pipeline.storage.folder import DataFolder, StrPath
 from eventbus_pipeline.storage.locks import locked
-from eventbus_pipeline.storage.records import recording
+from eventbus_pipeline.storage.records import alerting, recording
 from eventbus_pipeline.storage.run import Run
 from eventbus_pipeline.warehouse.load import refresh_warehouse
 
@@ -21,7 +21,7 @@ Day = date | str
 
 @contextmanager
 def turn(folder: DataFolder) -> Iterator[None]:
-    with storage_errors(), locked(folder, "command", announce=True):
+    with alerting(folder), storage_errors(), locked(folder, "command", announce=True):
         yield
 
 

@@ -14,6 +14,7 @@ from eventbus_pipeline.ledger.entries import Ledger
 from eventbus_pipeline.ledger.held_back import HeldBack, held_back
 from eventbus_pipeline.ledger.waivers import Waivers
 from eventbus_pipeline.runs.audit import audit_faults
+from eventbus_pipeline.storage.alerts import untold
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import is_at_work
 from eventbus_pipeline.storage.records import records_newest_first, unrecorded
@@ -34,6 +35,7 @@ class Status:
     faults: list[Fault]
     """All that are open, those of the held-back files too."""
     held_back: dict[str, HeldBack]
+    failures_untold: list[str]
 
     def as_json(self) -> dict[str, Any]:
         """What `status --format json` prints. docs/reference.md describes it."""
@@ -54,6 +56,7 @@ class Status:
                 {"path": path, "run_id": item.run_id, "codes": list(dict.fromkeys(f.code for f in item.faults))}
                 for path, item in self.held_back.items()
             ],
+            "failures_untold": self.failures_untold,
             "faults": [asdict(fault) for fault in self.faults],
         }
 
@@ -90,6 +93,7 @@ def status_of(folder: DataFolder) -> Status:
             is_running=is_running,
             faults=[*(fault for found in damaged.values() for fault in found), *dict.fromkeys(faults)],
             held_back=held,
+            failures_untold=untold(folder),
         )
 
 

@@ -71,10 +71,16 @@ def sweep(folder: DataFolder) -> None:
 def is_at_work(folder: DataFolder) -> bool:
     """Whether a command or a stage is running."""
     names = [name for name in names_in(folder / "locks") if name.startswith(("command", "intake", "days", "warehouse"))]
-    return any(_is_locked(folder, name) for name in names)
+    return any(is_locked(folder, name) for name in names)
 
 
-def _is_locked(folder: DataFolder, name: str) -> bool:
+def is_held_here(folder: DataFolder, name: str) -> bool:
+    """Whether this thread holds the lock."""
+    return (threading.get_ident(), folder / "locks" / name) in _held
+
+
+def is_locked(folder: DataFolder, name: str) -> bool:
+    """Whether another thread or process holds the lock."""
     try:
         with locked(folder, name, wait=False):
             return False

@@ -8,6 +8,7 @@ from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, error_
 from eventbus_pipeline.contract.run_record import RUN_RECORD_VERSION, RunRecord
 from eventbus_pipeline.contract.times import iso, now_ms
 from eventbus_pipeline.settings import Settings
+from eventbus_pipeline.storage import alerts
 from eventbus_pipeline.storage.files import names_in, signature, write_atomically
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import sweep, workspace
@@ -39,6 +40,8 @@ def recording(folder: DataFolder, command: str, run_id: str | None = None, *, la
     try:
         with storage_errors():
             _save(run, [_UNFINISHED], finished=False)
+            if command != "waive":  # it fails only for its arguments, before a person's eyes
+                alerts.watch(folder, run_id)
             sweep(folder)
             yield run
             _save(run, [] if last else [_UNFINISHED], finished=last)
@@ -53,6 +56,21 @@ def recording(folder: DataFolder, command: str, run_id: str | None = None, *, la
         raise
     finally:
         run.workers.close()
+
+
+@contextmanager
+def alerting(folder: DataFolder) -> Iterator[None]:
+    """Tell of failed runs when the block ends, also of one whose record could not be written."""
+    try:
+        yield
+    except EventBusError as error:
+        if error.run_id is None:
+            record = _new_record(new_run_id(), "run")
+            record.errors, record.finished_at = list(error.faults), record.started_at
+            alerts.tell(folder, _encoded(record))
+        raise
+    finally:
+        alerts.tell_of_failures(folder)
 
 
 @contextmanager
@@ -79,9 +97,12 @@ def _save(run: Run, errors: list[Fault], *, finished: bool) -> None:
     record.status = "error" if carried or errors else "success" if did_something else "empty_success"
     record.finished_at = iso(now_ms()) if finished else None
     with workspace(run.folder, "records") as scratch:
-        stored = record.model_copy(update={"errors": [*carried, *errors]})
-        data = stored.model_dump_json(indent=2, exclude_none=True).encode() + b"\n"
+        data = _encoded(record.model_copy(update={"errors": [*carried, *errors]}))
         write_atomically(run.folder.run_record(record.run_id), data, scratch)
+
+
+def _encoded(record: RunRecord) -> bytes:
+    return record.model_dump_json(indent=2, exclude_none=True).encode() + b"\n"
 
 
 def recorded_error(record: RunRecord) -> EventBusError:

@@ -34,6 +34,7 @@ def test_a_sound_bus(bus):
         "door_backlog": 0,
         "is_running": False,
         "held_back": [],
+        "failures_untold": [],
         "faults": [],
     }
 
