@@ -27,6 +27,9 @@ def print_rows(form: str, columns: list[str], rows: Iterable[Row], types: list[s
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow(map(_csv_cell, columns))
         writer.writerows(map(_csv_cell, row) for row in rows)
+    elif columns == ["explain_key", "explain_value"]:  # a plan is drawn in lines, which a cell would cut
+        for _, plan in rows:
+            say(_text(plan))
     else:
         _table(columns, rows)
 
