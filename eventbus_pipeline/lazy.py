@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from eventbus_pipeline.runs import smoke as smoke
     from eventbus_pipeline.runs import status as status
     from eventbus_pipeline.storage import records as records
+    from eventbus_pipeline.warehouse import connection as connection
     from eventbus_pipeline.warehouse import query as query
 
 MODULES = (
@@ -53,6 +54,7 @@ MODULES = (
     ".runs.smoke",
     ".runs.status",
     ".storage.records",
+    ".warehouse.connection",
     ".warehouse.query",
 )
 

@@ -1,36 +1,30 @@
 """The connection through which the views are read."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
 from typing import Any
 
 import duckdb
 
-from eventbus_pipeline.contract.errors import storage_errors
-from eventbus_pipeline.storage.folder import DataFolder
-from eventbus_pipeline.warehouse.database import ensure_database
-from eventbus_pipeline.warehouse.views import literal, root_pattern, statements
+Error = duckdb.Error
 
 _OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 
 
-@contextmanager
-def reading(folder: DataFolder) -> Iterator[duckdb.DuckDBPyConnection]:
-    """A connection that has the views, and can read the data folder's files and do nothing else."""
-    with storage_errors():
-        folder.prepare()
-        in_the_way = ensure_database(folder)
-    try:
-        connection = None if in_the_way else duckdb.connect(folder.database, read_only=True, config=_OFFLINE)
-    except duckdb.Error:
-        connection = None  # an analyst has it open for writing
+def connect(
+    database: str | None, script: str, readable: list[str], spill: str | None = None
+) -> duckdb.DuckDBPyConnection:
+    """The database, or else one in memory that `script` gives the views. It reaches only the `readable` folders.
+
+    DuckDB lets a connection write wherever it may read, so SQL from outside belongs in `query_process`.
+    """
+    config, connection = _OFFLINE | ({} if spill is None else {"temp_directory": spill}), None
+    if database:
+        with suppress(Error):  # an analyst has it open for writing
+            connection = duckdb.connect(database, read_only=True, config=config)
     if connection is None:
-        connection = duckdb.connect(config=_OFFLINE)
-        connection.execute(";\n".join(statements(folder)))
-    with connection:
-        roots, names = (folder.root, root_pattern(folder)), ("warehouse", "eventbus", "run_records")
-        readable = ", ".join(literal(f"{root}/{name}/") for root in roots for name in names)
-        connection.execute("SET TimeZone = 'UTC'")
-        if connection.execute("SELECT current_setting('enable_external_access')").fetchall() == [(True,)]:
-            connection.execute(f"SET allowed_directories = [{readable}]; SET enable_external_access = false")
-        yield connection
+        connection = duckdb.connect(config=config)
+        connection.execute(script)
+    connection.execute("SET TimeZone = 'UTC'")
+    if connection.execute("SELECT current_setting('enable_external_access')").fetchall() == [(True,)]:
+        connection.execute(f"SET allowed_directories = [{', '.join(readable)}]; SET enable_external_access = false")
+    return connection

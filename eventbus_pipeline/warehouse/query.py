@@ -1,18 +1,28 @@
-"""Read-only SQL over the views."""
+"""Read-only SQL over the views. A user's SQL runs in `query_process`, so this module does not load DuckDB for it."""
 
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+import os
+import pickle
+import socket
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-import duckdb
-
-from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, StorageError
+from eventbus_pipeline import lazy
+from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, StorageError, storage_errors
 from eventbus_pipeline.storage.folder import DataFolder
-from eventbus_pipeline.warehouse.connection import reading
+from eventbus_pipeline.warehouse.database import ensure_database
+from eventbus_pipeline.warehouse.views import literal, root_pattern, statements
 
-_EXPLAIN = re.compile(r"^\s*explain\s+(analyze\s+)?", re.IGNORECASE)
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyConnection
+
+_READABLE = ("warehouse", "eventbus", "run_records")
+_REFUSED = ("Permission Error", "Permission denied", "Operation not permitted")
 
 
 @dataclass
@@ -23,30 +33,32 @@ class Rows:
 
 
 @contextmanager
-def connected(folder: DataFolder) -> Iterator[duckdb.DuckDBPyConnection]:
-    """A read-only connection whose errors have a code and a remedy."""
+def connected(folder: DataFolder) -> Iterator["DuckDBPyConnection"]:
+    """A connection for the product's own SQL, whose errors have a code and a remedy."""
     try:
-        with reading(folder) as connection:
+        with lazy.connection.connect(**_views(folder)) as connection:
             yield connection
-    except duckdb.Error as error:
-        if str(folder / "warehouse") in str(error) and not isinstance(error, duckdb.PermissionException):
-            remedy = "Delete the folder `warehouse`, and run `eventbus run`."
-            raise StorageError(Fault(Code.STORAGE_UNAVAILABLE, str(error), remedy)) from None
-        raise _bad_sql(str(error)) from None
+    except lazy.connection.Error as error:
+        raise _failure(folder, str(error)) from None
 
 
 @contextmanager
 def query(folder: DataFolder, sql: str) -> Iterator[Rows]:
-    with connected(folder) as connection:
-        kinds = {statement.type for statement in connection.extract_statements(_EXPLAIN.sub("", sql))}
-        if not re.search(r"\bcreate\b", sql, re.IGNORECASE):
-            kinds -= {duckdb.StatementType.CREATE}  # PIVOT makes itself a temporary type
-        if not kinds or not {kind.name for kind in kinds} <= {"SELECT", "MULTI"}:
-            raise _bad_sql("Only a query that reads is allowed.")
-        result = connection.execute(sql)
-        description = result.description or []
-        batches = iter(lambda: result.fetchmany(1000), [])
-        yield Rows([c[0] for c in description], [str(c[1]) for c in description], (r for b in batches for r in b))
+    """The rows of any SQL. Whatever it says, it changes no file, and cannot bring down the caller."""
+    with ExitStack() as cleanup:
+        with storage_errors():
+            channel = _start_process(cleanup)  # it loads DuckDB while the views are checked
+        request = pickle.dumps((sql, _views(folder)))
+        with suppress(ConnectionError):  # the missing answer tells of it
+            channel.sendall(request)
+        answers = cleanup.enter_context(channel.makefile("rb"))
+
+        def receive() -> Any:
+            return _checked(folder, lambda: pickle.load(answers))
+
+        columns = receive()
+        rows = (row for batch in iter(receive, []) for row in batch)
+        yield Rows([name for name, _ in columns], [kind for _, kind in columns], rows)
 
 
 def columns_of(folder: DataFolder, view: str) -> list[tuple[str, str, str]]:
@@ -56,5 +68,56 @@ def columns_of(folder: DataFolder, view: str) -> list[tuple[str, str, str]]:
         return connection.execute(sql, [view]).fetchall()
 
 
-def _bad_sql(message: str) -> EventBusError:
+def _views(folder: DataFolder) -> dict[str, Any]:
+    """Brings the views up to date, and gives the arguments of `connect`."""
+    with storage_errors():
+        folder.prepare()
+        in_the_way = ensure_database(folder)
+    return {
+        "database": None if in_the_way else str(folder.database),
+        "script": ";\n".join(statements(folder)),
+        "readable": [literal(f"{root}/{name}/") for root in (folder.root, root_pattern(folder)) for name in _READABLE],
+    }
+
+
+def _start_process(cleanup: ExitStack) -> socket.socket:
+    """The channel is a socket because SQL could name a pipe as a file, under /dev/fd."""
+    scratch = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="eventbus-query-"))
+    ours, theirs = map(cleanup.enter_context, socket.socketpair())
+    packages = os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")]))
+    process = subprocess.Popen(
+        [sys.executable, "-P", "-m", f"{__package__}.query_process", scratch],
+        stdin=theirs.fileno(),
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | {"PYTHONPATH": packages},
+    )
+    theirs.close()
+    cleanup.enter_context(process)
+    cleanup.callback(process.kill)
+    return ours
+
+
+def _checked(folder: DataFolder, receive: Callable[[], object]) -> object:
+    try:
+        answer = receive()
+    except (EOFError, ConnectionError, pickle.UnpicklingError):
+        message = "DuckDB gave up on this query: it may have tried to write a file, or have run out of memory."
+        raise EventBusError(Fault(Code.INVALID_ARGUMENT, message, "Only read, or ask for less.")) from None
+    if isinstance(answer, OSError):
+        message = f"This system cannot keep a query from writing ({answer}), so it was not run."
+        remedy = "Run it outside any other sandbox, or open `events.duckdb` with the DuckDB client."
+        raise StorageError(Fault(Code.STORAGE_UNAVAILABLE, message, remedy))
+    if isinstance(answer, str):
+        raise _failure(folder, answer)
+    return answer
+
+
+def _failure(folder: DataFolder, message: str) -> EventBusError:
+    if any(words in message for words in _REFUSED):
+        remedy = "A query writes no file, and reads only the bus, the warehouse and the run records."
+        return EventBusError(Fault(Code.INVALID_ARGUMENT, message, remedy))
+    if str(folder / "warehouse") in message.partition("\nLINE ")[0]:
+        remedy = "Delete the folder `warehouse`, and run `eventbus run`."
+        return StorageError(Fault(Code.STORAGE_UNAVAILABLE, message, remedy))
     return EventBusError(Fault(Code.INVALID_ARGUMENT, message, "Correct the SQL. `SHOW TABLES` lists the views."))
