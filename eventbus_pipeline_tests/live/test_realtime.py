@@ -12,6 +12,18 @@ _PROPOSAL = {"actionId": "a", "actionType": "book", "summary": "a table"}
 PAYLOADS = {
     "call.started": {"callId": "c", "channel": "video", "direction": "inbound", "provider": "p"},
     "call.connected": {"callId": "c", "connectedAt": NOON},
+    "call.connecting": {"callId": "c"},
+    "call.reconnecting": {"callId": "c", "attempt": 0, "at": NOON},
+    "call.voice.config.updated": {
+        "callId": "c",
+        "persona": "both",
+        "voiceProfileId": "v",
+        "label": "Calm",
+        "synthesisAllowed": False,
+    },
+    "call.turn.owner_changed": {"callId": "c", "turnId": "t", "owner": "agent"},
+    "call.turn.timing": {"callId": "c", "turnId": "t", "sloBreached": True}
+    | dict.fromkeys(("captureToBackendMs", "orchestratorMs", "playbackStartMs", "totalMs"), 40),
     "call.ended": {"callId": "c", "endedAt": NOON, "durationSeconds": 0, "endReason": "agent_handover"},
     "call.error": _ERROR | {"retryable": True},
     "call.terminal_failure": _ERROR | {"callId": "c", "failedAt": NOON},
@@ -37,6 +49,7 @@ PAYLOADS = {
     "usage.stopped": {"meterId": "m", "finalBillableSeconds": 9, "reason": "manual_stop"},
 }
 CLOSED = {"channel", "direction", "endReason", "speaker", "unit", "thresholdType", "connectedAt", "endedAt", "failedAt"}
+CLOSED |= {"at", "persona", "owner"}
 
 
 def ids(events):
@@ -55,6 +68,13 @@ def test_each_payload_needs_its_keys_and_may_have_more(publisher, kind):
         for broken in [{k: v for k, v in payload.items() if k != key}, *(payload | {key: item} for item in wrong)]:
             with pytest.raises(InvalidEventError, match=key):
                 publisher.realtime_event(realtime(kind=kind, payload=broken))
+
+
+def test_every_type_reaches_the_bus_by_every_way(send, bus):
+    sound = [realtime(kind, kind, payload) for kind, payload in PAYLOADS.items()]
+    unfit = [realtime(f"empty {kind}", kind, {}) for kind in PAYLOADS]
+    assert send(*sound, *unfit) == [None] * 24 + ["SCHEMA_VIOLATION"] * 24
+    assert bus.sql("SELECT type FROM realtime_events ORDER BY sequence") == [(kind,) for kind in PAYLOADS]
 
 
 @pytest.mark.parametrize(

@@ -27,6 +27,34 @@ class _CallConnected(_Call):
     connectedAt: Time
 
 
+class _CallReconnecting(_Call):
+    attempt: Whole
+    at: Time
+
+
+class _VoiceUpdated(_Call):
+    persona: Literal["antonio", "mariana", "both"]
+    voiceProfileId: Text
+    label: Text
+    synthesisAllowed: bool
+
+
+class _Turn(_Call):
+    turnId: Text
+
+
+class _TurnOwnerChanged(_Turn):
+    owner: Literal["user", "agent"]
+
+
+class _TurnTiming(_Turn):
+    captureToBackendMs: Whole
+    orchestratorMs: Whole
+    playbackStartMs: Whole
+    totalMs: Whole
+    sloBreached: bool
+
+
 class _CallEnded(_Call):
     endedAt: Time
     durationSeconds: Whole
@@ -123,7 +151,12 @@ class _UsageStopped(_Meter):
 
 PAYLOADS: dict[str, type[Contract]] = {
     "call.started": _CallStarted,
+    "call.connecting": _Call,
     "call.connected": _CallConnected,
+    "call.reconnecting": _CallReconnecting,
+    "call.voice.config.updated": _VoiceUpdated,
+    "call.turn.owner_changed": _TurnOwnerChanged,
+    "call.turn.timing": _TurnTiming,
     "call.ended": _CallEnded,
     "call.error": _CallError,
     "call.terminal_failure": _CallFailed,
