@@ -45,19 +45,25 @@ def test_every_required_key_of_a_payload_is_required_and_typed(publisher, kind):
                 publisher.trace_event(trace_event(0, kind, payload=payload))
 
 
-@pytest.mark.parametrize(
-    ("kind", "field"),
-    [
-        ("EntityObserved", "role"),
-        ("PolicyEvaluated", "decision"),
-        ("ApprovalRecorded", "decision"),
-        ("ActionCommitted", "status"),
-        ("TraceFinished", "outcome"),
-    ],
-)
-def test_a_payloads_choices_are_closed(publisher, kind, field):
-    with pytest.raises(InvalidEventError, match=f"payload.{field}"):
-        publisher.trace_event(trace_event(1, kind, payload=TRACE_PAYLOADS[kind] | {field: "maybe"}))
+def test_a_payload_may_use_any_word_but_an_empty_one(send, bus):
+    def steps(word):
+        return [
+            ("EntityObserved", {"role": word}),
+            ("PolicyEvaluated", {"decision": word}),
+            ("ApprovalRecorded", {"decision": word}),
+            ("ApprovalRecorded", {"subject": {"subject_type": word, "subject_id": "x"}}),
+            ("ApprovalRecorded", {"approver": {"actor_type": word, "actor_id": "x"}}),
+            ("ActionCommitted", {"status": word}),
+            ("TraceFinished", {"outcome": word}),
+        ]
+
+    events = [
+        trace_event(seq, kind, payload=TRACE_PAYLOADS[kind] | change)
+        for word in ("", "cancelled")
+        for seq, (kind, change) in enumerate(steps(word), 1)
+    ]
+    assert send(TRACE[0], *events) == [None] + ["SCHEMA_VIOLATION"] * 7 + [None] * 7
+    assert bus.sql("SELECT count(*) FROM trace_events WHERE payload LIKE '%cancelled%'") == [(7,)]
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 """Decision traces: strictly sequenced events that explain one decision. The steps below are in the contract's order."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -23,7 +23,7 @@ from eventbus_pipeline.contract.producers.base import (
     validated,
 )
 from eventbus_pipeline.contract.producers.credentials import credential_in, leaves
-from eventbus_pipeline.contract.producers.trace_payloads import PAYLOADS, Actor
+from eventbus_pipeline.contract.producers.trace_payloads import PAYLOADS
 from eventbus_pipeline.contract.times import iso_to_us
 
 NAME = "decision_trace"
@@ -39,6 +39,11 @@ class _Producer(Contract):
     producer_id: Text
     system: Text
     subsystem: str | None = None
+
+
+class Actor(Contract):
+    actor_type: Literal["agent", "person", "role", "system"]
+    actor_id: Text
 
 
 class TraceEvent(Contract):

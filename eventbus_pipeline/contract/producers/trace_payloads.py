@@ -1,12 +1,12 @@
-"""What the payload of each type of trace event must hold. Other keys pass."""
+"""What the payload of each type of trace event must hold. Other keys pass, and so does any word as a value."""
 
-from typing import Any, Literal
+from typing import Any
 
 from eventbus_pipeline.contract.models import Contract, Text
 
 
-class Actor(Contract):
-    actor_type: Literal["agent", "person", "role", "system"]
+class _Approver(Contract):
+    actor_type: Text
     actor_id: Text
 
 
@@ -27,7 +27,7 @@ class _SourceObject(Contract):
 
 
 class _Subject(Contract):
-    subject_type: Literal["exception", "action"]
+    subject_type: Text
     subject_id: Text
 
 
@@ -45,14 +45,14 @@ class InputObserved(Contract):
 
 class EntityObserved(Contract):
     entity: _Entity
-    role: Literal["primary", "related"]
+    role: Text
     facts: list[Any]
 
 
 class PolicyEvaluated(Contract):
     policy: _Policy
     inputs: list[Any]
-    decision: Literal["allow", "deny", "require_exception"]
+    decision: Text
 
 
 class ExceptionRequested(Contract):
@@ -64,8 +64,8 @@ class ExceptionRequested(Contract):
 class ApprovalRecorded(Contract):
     approval_id: Text
     subject: _Subject
-    approver: Actor
-    decision: Literal["approved", "rejected"]
+    approver: _Approver
+    decision: Text
 
 
 class PrecedentCited(Contract):
@@ -83,11 +83,11 @@ class ActionProposed(Contract):
 
 class ActionCommitted(Contract):
     action_id: Text
-    status: Literal["success", "failure", "partial"]
+    status: Text
 
 
 class TraceFinished(Contract):
-    outcome: Literal["success", "failure", "abandoned"]
+    outcome: Text
 
 
 PAYLOADS: dict[str, type[Contract]] = {
