@@ -3,6 +3,7 @@
 import re
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from typing import NamedTuple
 
@@ -16,7 +17,17 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SMALLEST_MS = 1e11  # as seconds this is the year 5138, as milliseconds 1973
 _DAY = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _NUMBER = re.compile(r"-?\d+(\.\d+)?", re.ASCII)
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d([.,]\d+)?)?(Z|[+-]\d\d(:?\d\d)?)", re.ASCII)
+_USUAL_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d([.,]\d+)?)?(Z|[+-]\d\d(:?\d\d)?)", re.ASCII)
+_ANY_ISO = re.compile(
+    r"""(?P<year>\d{4}) (?P<dash>-?)
+    (?: (?P<month>\d\d) (?P=dash) (?P<day>\d\d) | W(?P<week>\d\d) (?P=dash) (?P<weekday>\d) | (?P<ordinal>\d{3}) )
+    T (?P<clock> \d\d(?::\d\d){0,2} | (?:\d\d){2,3} ) (?:[.,] (?P<fraction>\d+))?
+    (?: Z | (?P<sign>[-+\u2212]) (?P<hours>[01]\d|2[0-3]) (?: :? (?P<minutes>[0-5]\d))? )""",
+    re.ASCII | re.VERBOSE,
+)
+_IN_UTC = re.compile(r"(Z|[-+\u2212]00(:?00)?)$", re.IGNORECASE)
+_DAY_US = DAY_MS * 1000
+_CLOCK_UNITS_US = (3_600_000_000, 60_000_000, 1_000_000)
 
 
 class Window(NamedTuple):
@@ -57,11 +68,49 @@ def iso(timestamp_ms: int) -> str:
 def iso_to_us(text: str) -> int:
     """Microseconds since the epoch of an ISO 8601 time that names its zone. Raises ValueError."""
     try:
-        if _ISO.fullmatch(text := text.upper()):
+        if _USUAL_ISO.fullmatch(text := text.upper()):
             return (datetime.fromisoformat(text) - _EPOCH) // timedelta(microseconds=1)
     except ValueError:
         pass
+    with suppress(ValueError, OverflowError):
+        if found := _ANY_ISO.fullmatch(text):
+            return _instant_us(found)
     raise ValueError("must be an ISO 8601 time with a time zone, such as 2026-01-25T10:30:00Z")
+
+
+def _instant_us(found: re.Match[str]) -> int:
+    """The standard's other forms. `fromisoformat` lacks some, and takes a fraction of a minute for one of a second."""
+    digits, fraction = found["clock"].replace(":", ""), (found["fraction"] or "0")[:20]
+    clock = [int(digits[at : at + 2]) for at in range(0, len(digits), 2)]
+    is_leap_second = clock[2:] == [60]
+    if is_leap_second:  # the epoch counts none, so it becomes the last instant of its day
+        clock[2], fraction = 59, "999999"
+    time_us = sum(count * unit for count, unit in zip(clock, _CLOCK_UNITS_US, strict=False))
+    time_us += int(fraction) * _CLOCK_UNITS_US[len(clock) - 1] // int(10 ** len(fraction))
+    offset_us = (int(found["hours"] or 0) * 60 + int(found["minutes"] or 0)) * 60_000_000
+    instant = (
+        (_date(found) - _EPOCH.date()).days * _DAY_US + time_us + (-offset_us if found["sign"] == "+" else offset_us)
+    )
+    if time_us > _DAY_US or max(clock[1:], default=0) > 59 or (is_leap_second and (instant + 1) % _DAY_US):
+        raise ValueError
+    return instant
+
+
+def _date(found: re.Match[str]) -> date:
+    year = int(found["year"])
+    if found["week"]:
+        return date.fromisocalendar(year, int(found["week"]), int(found["weekday"]))
+    if found["month"]:
+        return date(year, int(found["month"]), int(found["day"]))
+    day = date(year, 1, 1) + timedelta(days=int(found["ordinal"]) - 1)
+    if day.year != year:
+        raise ValueError
+    return day
+
+
+def is_in_utc(text: str) -> bool:
+    """Whether an ISO 8601 time is written in UTC."""
+    return bool(_IN_UTC.search(text))
 
 
 def to_ms(value: object) -> int | None:

@@ -1,6 +1,7 @@
 """The HTTP door, on Starlette."""
 
 import asyncio
+import re
 from collections.abc import Awaitable, Callable
 from typing import Any
 
@@ -24,6 +25,7 @@ from eventbus_pipeline.storage.folder import DataFolder
 
 _TURNS_TO_GATHER = 8
 """Turns of the event loop before a transaction, in which the clients that were just answered can join it."""
+_BEFORE_OFFSET = re.compile(r" (?=\d\d(:?\d\d)?$)")
 _STATUS = {Code.INPUT_TOO_LARGE: 413, Code.STORAGE_UNAVAILABLE: 503}
 
 
@@ -106,7 +108,7 @@ def _getter(route: Get, replay: Replay) -> Callable[[Request], Response]:
         # In a query string an unescaped + reads as a space.
         arguments: dict[str, Any] = {argument: given[name] for name, argument in route.texts.items() if name in given}
         if "after_ts" in arguments:
-            arguments["after_ts"] = arguments["after_ts"][:11] + arguments["after_ts"][11:].replace(" ", "+")
+            arguments["after_ts"] = _BEFORE_OFFSET.sub("+", arguments["after_ts"])
         arguments |= {argument: _number(name, given[name]) for name, argument in route.numbers.items() if name in given}
         limit = arguments.get("limit", DEFAULT_LIMIT) if "limit" in route.numbers else None
         if limit is not None:

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterable
-from datetime import datetime
 from typing import Literal
 
 from pydantic import ConfigDict, Field
@@ -22,7 +21,7 @@ from eventbus_pipeline.contract.producers.base import (
     validated,
 )
 from eventbus_pipeline.contract.producers.realtime_payloads import PAYLOADS
-from eventbus_pipeline.contract.times import iso_to_us
+from eventbus_pipeline.contract.times import is_in_utc, iso_to_us
 
 NAME = "realtime"
 _LEGACY_KEYS = {"timestamp": "ts", "version": "schemaVersion"}
@@ -49,7 +48,7 @@ def log_invalid(error: EventBusError) -> None:
 def _validate(record: Json, _: Circumstances) -> Submission:
     renamed = {old: new for old, new in _LEGACY_KEYS.items() if new not in record}
     event = validated(RealtimeEvent, {renamed.get(key, key): value for key, value in record.items()})
-    if datetime.fromisoformat(event.ts.upper()).utcoffset():
+    if not is_in_utc(event.ts):
         raise refusal(Code.SCHEMA_VIOLATION, "ts: must be in UTC.")
     if event.type not in PAYLOADS:
         raise refusal(Code.SCHEMA_VIOLATION, f"type: must be one of {', '.join(PAYLOADS)}.")
