@@ -42,7 +42,7 @@ GETS = (
     Get("/v1/traces/{id}/events", "A trace's events", Replay.trace_events, {"since_seq": "after", "limit": "limit"}),
     Get(
         "/v1/realtime/sessions/{id}/events",
-        "A session's events, after a sequence number or a watermark",
+        "A session's events, after a sequence number or a watermark. Ask for the next page with the same kind",
         Replay.realtime_events,
         {"afterSequence": "after", "limit": "limit"},
         {"afterTs": "after_ts", "afterEventId": "after_event_id"},

@@ -77,6 +77,24 @@ def test_lists_are_paged(door):
         assert refusal(door.get(f"/v1/realtime/sessions/s/events?{query}")) == (400, "INVALID_ARGUMENT")
 
 
+@pytest.mark.parametrize(
+    ("start", "cursor", "order"),
+    [
+        ("?afterTs=20250303T01+01", {"afterTs": "ts", "afterEventId": "eventId"}, "abcd"),
+        ("?", {"afterSequence": "sequence"}, "bdca"),
+    ],
+)
+def test_paging_as_the_docs_say_skips_no_event_that_came_out_of_order(door, start, cursor, order):
+    for name, hour in {"b": "11", "d": "12", "c": "12", "a": "10"}.items():
+        door.post("/v1/realtime/events", json=realtime(name, ts=f"2025-03-03T{hour}:00:00Z"))
+    path = "/v1/realtime/sessions/call-1/events"
+    pages = [door.get(f"{path}{start}&limit=1").json()]
+    while pages[-1]["has_more"]:
+        [last] = pages[-1]["events"]
+        pages.append(door.get(path, params={"limit": 1} | {name: last[key] for name, key in cursor.items()}).json())
+    assert "".join(event["eventId"] for page in pages for event in page["events"]) == order
+
+
 def test_each_refusal_has_its_status_and_is_stored_nowhere(door, bus):
     door.post("/v1/traces/events", json=trace_event(0))
     door.post("/v1/traces/events", json=trace_event(1, "TraceFinished"))
