@@ -41,7 +41,7 @@ def _validate(record: Json, circumstances: Circumstances) -> Submission:
     action = validated(AgentAction, record)
     envelope = vars(action) | {"event_id": action.event_id.lower()}
     if circumstances.mask_credentials:
-        envelope["metadata"] = masked(action.metadata)
+        envelope |= {"resource": masked(action.resource), "metadata": masked(action.metadata)}
     return Submission(NAME, envelope["event_id"], action.agent_instance_id, iso_to_us(action.timestamp), envelope)
 
 

@@ -1,84 +1,81 @@
-"""Finding and masking credentials. A pattern needs a credential's whole shape, so "task-1" and "Asia" pass."""
+"""Finding and masking the credentials in a JSON value: within its strings, and under its keys."""
 
-import re
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
+from eventbus_pipeline.contract.producers.secret_names import is_secret, may_name_a_secret
+from eventbus_pipeline.contract.producers.secret_text import NAMED, credentials_in
+
 MASK = "[REDACTED]"
-
-_SECRET_WORDS = (
-    r"password|passwd|pwd|passphrase|secret|api[_-]?key|(?:access|secret|private)[_-]?key"
-    r"|(?:access|auth|refresh|session|id|api|bearer)[_-]?token"
-)
-_VALUE = r"""(?:"[^"]+"|'[^']+'|[^\s&;,]+)"""
-_PATTERNS = {
-    "a PEM block": r"-----BEGIN[ A-Z0-9]*(?:-----)?(?s:.*?)(?:-----END[ A-Z0-9]*-----|\Z)",
-    # "bearer bonds" is prose. A token has a digit or a sign in it, is very long, or stands in a header.
-    "a bearer token": r"(?i:\bbearer\s+(?:(?=[a-z-]*(?:[\d_+/=~]|\.\w))[\w.~+/=-]{3,}|[\w-]{20,})"
-    r"|\bauthorization[\"']?\s*[:=]\s*[\"']?(?:bearer|basic|token)\s+\S+)|\bBearer (?:\S{6,}$|\w+-[\w-]+)",
-    "a Slack token": r"(?<![A-Za-z0-9])(?:xox[abeoprs]|xapp)-[\w-]{3,}",
-    "an API key": r"(?<![A-Za-z0-9])(?:sk-(?:[\w-]{8,}|(?=[A-Za-z_-]*\d)[\w-]{4,})"
-    r"|[sr]k_(?:live|test)_\w{6,}|AIza[\w-]{35})",
-    "a GitHub token": r"(?<![A-Za-z0-9])(?:gh[opsur]_|github_pat_|glpat-)[\w-]{6,}",
-    "an AWS key": r"(?<![A-Za-z0-9])A[KS]IA[A-Z0-9]{12,}",
-    "a JSON Web Token": r"(?<![\w-])eyJ[\w-]{8,}\.[\w-]{8,}\.[\w-]*",
-    "a password in a URL": r"(?<=://)[^\s/:@]*:[^\s/@]+(?=@)",
-    "a password or secret": rf"(?i:(?:{_SECRET_WORDS}|(?<![a-z_])token)\s*=\s*{_VALUE}"
-    rf"|(?:{_SECRET_WORDS})[\"']\s*:\s*{_VALUE}"
-    rf"|(?:{_SECRET_WORDS}):\s*(?=[a-z]*[\d_!@#$%^*+]){_VALUE})",
-}
-_KINDS = list(_PATTERNS)
-_CREDENTIAL = re.compile("|".join(f"({pattern})" for pattern in _PATTERNS.values()))
-_SECRET_NAME = re.compile(rf"(?:{_SECRET_WORDS}|token|authorization|cookie|credential)(?:[_-]?(?:hash|id|value))?$")
-_SECRET_NAMES = re.compile(r"(?:password|secret|api[_-]?key|cookie|credential)s$")
-
-
-def strings_in(value: object) -> Iterator[str]:
-    """Every string in a JSON value, keys too."""
-    for leaf in leaves(value):
-        if isinstance(leaf, str):
-            yield leaf
 
 
 def leaves(value: object) -> Iterator[object]:
+    """Every string, number, boolean and null in a JSON value, without the keys."""
     pending = [value]
     while pending:
         item = pending.pop()
-        if isinstance(item, dict):
-            pending += [*item, *item.values()]
-        elif isinstance(item, list):
-            pending += item
+        if isinstance(item, dict | list):
+            pending += item.values() if isinstance(item, dict) else item
         else:
             yield item
 
 
 def credential_in(value: object) -> str | None:
-    """The kind of the first credential in a JSON value, in words that do not give it away."""
-    for text in strings_in(value):
-        if found := _CREDENTIAL.search(text):
-            return _KINDS[(found.lastindex or 1) - 1]
+    """The kind of a credential in a JSON value, in words that do not give it away."""
+    pending = [value]
+    while pending:
+        item = pending.pop()
+        if isinstance(item, str):
+            if found := next(credentials_in(item), None):
+                return found.kind
+        elif isinstance(item, dict | list):
+            for key, inner, is_named in _entries(item):
+                if is_named:
+                    return NAMED
+                pending += [key, inner]
     return None
 
 
 def masked(value: Any) -> Any:
-    """A copy in which credentials, and the values of keys that are named like one, are replaced."""
+    """A copy in which each credential is replaced."""
     if isinstance(value, str):
-        return _CREDENTIAL.sub(MASK, value)
-    if isinstance(value, list):
-        items = []
-        for item in value:  # a comprehension would take a second stack frame for each level
-            items.append(masked(item))
-        return items
-    if not isinstance(value, dict):
+        return _masked_text(value)
+    if not isinstance(value, dict | list):
         return value
-    copy = {}
-    for key, item in value.items():
-        shown, names_a_secret = _judge_key(key)
-        copy[shown] = MASK if names_a_secret and not isinstance(item, bool | None) else masked(item)
-    return copy
+    copy: dict[Any, Any] = {}
+    for key, item, is_named in _entries(value):  # a comprehension would take a second stack frame for each level
+        shown = _masked_key(key) if isinstance(key, str) else key
+        if shown in copy:  # two keys that were credentials
+            shown = f"{shown} {len(copy)}"
+        copy[shown] = MASK if is_named else masked(item)
+    return copy if isinstance(value, dict) else list(copy.values())
 
 
-@lru_cache(maxsize=256)
-def _judge_key(key: str) -> tuple[str, bool]:
-    return masked(key), bool(_SECRET_NAME.search(key.lower()) or _SECRET_NAMES.search(key.lower()))
+def _entries(holder: dict[str, Any] | list[Any]) -> Iterator[tuple[str | int, Any, bool]]:
+    """Each key or index with its value, and whether the name that the value stands under makes it a credential."""
+    if isinstance(holder, list):  # ["--password", "..."]
+        for at, item in enumerate(holder):
+            option = holder[at - 1] if at else None
+            is_argument = isinstance(option, str) and option.startswith("--") and isinstance(item, str)
+            yield at, item, is_argument and "=" not in str(option) and item[:1] != "-" and _is_named(option, item)
+        return
+    label = holder.get("name") or holder.get("key") or holder.get("Name") or holder.get("Key")
+    for key, item in holder.items():  # {"name": "password", "value": "..."}
+        yield key, item, _is_named(key, item) or (key in ("value", "Value") and _is_named(label, item))
+
+
+def _is_named(name: object, value: object) -> bool:
+    return isinstance(name, str) and may_name_a_secret(name) and any(is_secret(name, leaf) for leaf in leaves(value))
+
+
+def _masked_text(text: str) -> str:
+    parts, done = [], 0
+    for start, end, _ in sorted(credentials_in(text)):
+        if start >= done:
+            parts += [text[done:start], MASK]
+        done = max(done, end)
+    return "".join(parts) + text[done:]
+
+
+_masked_key = lru_cache(maxsize=256)(_masked_text)
