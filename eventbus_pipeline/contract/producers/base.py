@@ -43,6 +43,8 @@ class Submission:
     """With its scope."""
     fingerprint: str | None = None
     """A digest of what must match when the key or the id comes again."""
+    objection: str | None = None
+    """Why it cannot be stored. It may still repeat a record that an earlier release, with a milder guard, did store."""
 
 
 class Stored(NamedTuple):

@@ -76,26 +76,34 @@ def _validate(record: Json, _: Circumstances) -> Submission:
         raise refusal(Code.SCHEMA_VIOLATION, f"event_type: must be one of {', '.join(PAYLOADS)}.")
     validated(PAYLOADS[event.event_type], event.payload, prefix="payload")
     envelope = vars(event) | {"source": vars(event.source), "actor": vars(event.actor), "tags": event.tags or []}
-    for field in _GUARDED:
-        if kind := credential_in(envelope[field]):
-            raise refusal(Code.PII_POLICY_VIOLATION, f"{field}: holds what looks like {kind}.")
     envelope["payload_hash"] = canonical_hash(event.payload)
+    objection = _guard(envelope)
     return Submission(
         NAME,
         event.event_id,
         event.trace_id,
         iso_to_us(event.occurred_at),
-        envelope,
+        {} if objection else envelope,
         idempotency_key=canonical_json([event.source.producer_id, key]),
         fingerprint=canonical_hash([envelope[field] for field in _MUST_MATCH_ON_REUSE]),
+        objection=objection,
     )
 
 
+def _guard(envelope: Json) -> str | None:
+    for field in _GUARDED:
+        if kind := credential_in(envelope[field]):
+            return f"{field}: holds what looks like {kind}."
+    return None
+
+
 def _place(submission: Submission, history: History) -> Placement | Stored:
-    event = submission.envelope
-    if stored := history.by_key(submission.idempotency_key):
-        if stored.fingerprint == submission.fingerprint:
-            return stored
+    event, stored = submission.envelope, history.by_key(submission.idempotency_key)
+    if stored and stored.fingerprint == submission.fingerprint:
+        return stored
+    if submission.objection:
+        raise refusal(Code.PII_POLICY_VIOLATION, submission.objection)
+    if stored:
         differing = [f for f in _MUST_MATCH_ON_REUSE if canonical_json(event[f]) != canonical_json(stored.envelope[f])]
         raise refusal(Code.IDEMPOTENCY_CONFLICT, f"The idempotency key was used with another {', '.join(differing)}.")
     if history.by_id(submission.record_id):

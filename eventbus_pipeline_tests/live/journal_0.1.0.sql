@@ -1,0 +1,15 @@
+BEGIN TRANSACTION;
+CREATE TABLE journal (
+        position INTEGER PRIMARY KEY, contract TEXT NOT NULL, record_id TEXT NOT NULL, stream TEXT NOT NULL,
+        sequence INTEGER NOT NULL, instant_us INTEGER NOT NULL, idempotency_key TEXT, fingerprint TEXT,
+        envelope TEXT NOT NULL, recorded_at TEXT NOT NULL, origin TEXT NOT NULL);
+INSERT INTO "journal" VALUES(1,'agent_action','550e8400-e29b-41d4-a716-000000000001','agent-1',1,1741003200000000,NULL,NULL,'{"event_id":"550e8400-e29b-41d4-a716-000000000001","timestamp":"2025-03-03T12:00:00Z","agent_instance_id":"agent-1","trace_id":"run-1","actor":"agent","action_type":"tool_call","resource":"postgres://app:hunter2@db.example.org/shop","status":"success","latency_ms":null,"metadata":null}','2026-12-19T19:28:23.731Z','inbox/records.jsonl:1');
+INSERT INTO "journal" VALUES(2,'agent_action','550e8400-e29b-41d4-a716-000000000002','agent-1',2,1741003200000000,NULL,NULL,'{"event_id":"550e8400-e29b-41d4-a716-000000000002","timestamp":"2025-03-03T12:00:00Z","agent_instance_id":"agent-1","trace_id":"run-1","actor":"agent","action_type":"tool_call","resource":"web_search","status":"success","latency_ms":null,"metadata":{"pwd":"[REDACTED]","max_token":"[REDACTED]","job":"[REDACTED]"}}','2026-12-19T19:28:23.731Z','inbox/records.jsonl:2');
+INSERT INTO "journal" VALUES(3,'decision_trace','t1-e0','t1',0,1741003200000000,'["refunder","t1:0"]','sha256:e6de69f73fddade56f85b8c046f7a78a19dcb609f7f54c49e93f7374e0b15788','{"event_id":"t1-e0","trace_id":"t1","trace_seq":0,"event_type":"TraceStarted","occurred_at":"2025-03-03T12:00:00Z","source":{"producer_id":"refunder","system":"shop","subsystem":null},"actor":{"actor_type":"agent","actor_id":"bot"},"idempotency_key":"t1:0","payload":{"workflow":"refund","title":"Refund an order","primary_entity":{"entity_type":"order","entity_id":"o-1"},"login":{"password":"hunter2"}},"correlation_id":null,"causation_event_id":null,"schema_version":1,"tags":[],"payload_hash":"sha256:dde3039bf5ed724d1d010458f595a60985dd1b4654a74436f3ed4b55aef57d8b"}','2026-12-19T19:28:23.731Z','inbox/records.jsonl:3');
+INSERT INTO "journal" VALUES(4,'realtime','r1','call-1',1,1741003200000000,NULL,NULL,'{"eventId":"r1","sessionId":"call-1","ts":"2025-03-03T12:00:00Z","type":"usage.tick","payload":{"meterId":"m","billableSeconds":5},"schemaVersion":"1.0"}','2026-12-19T19:28:23.736Z','inbox/records.jsonl:4');
+INSERT INTO "journal" VALUES(5,'thread_message','msg_fd177a52a28a8ea15271bc09c8c7e0c5','th1',1,1741003200000000,'["th1","a1","k"]','sha256:84abe56146eecc63d8f4553b00749277bcb16d20d152562092317d8a9a79a135','{"thread_id":"th1","schema_version":1,"sender_agent_id":"a1","sender_session_id":null,"kind":"chat","body":"password=hunter2","metadata":null,"in_reply_to":null,"idempotency_key":"k","seq":null,"created_at":"2025-03-03T12:00:00Z"}','2026-12-19T19:28:23.736Z','inbox/records.jsonl:5');
+CREATE UNIQUE INDEX by_id ON journal (contract, record_id);
+CREATE UNIQUE INDEX by_key ON journal (contract, idempotency_key) WHERE idempotency_key IS NOT NULL;
+CREATE UNIQUE INDEX by_sequence ON journal (contract, stream, sequence);
+COMMIT;
+PRAGMA user_version = 1;
