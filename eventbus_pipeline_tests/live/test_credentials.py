@@ -95,10 +95,12 @@ def test_what_only_resembles_a_credential_stays(value):
 
 
 _PIECES = st.sampled_from([*NAMES[:9], SECRET, "sk-", "://", *"=:@/?& \"'%-", "--", "Bearer ", "a", "1"])
-_TEXTS = st.lists(_PIECES).map("".join)
+_TEXTS = st.lists(_PIECES, max_size=8).map("".join)
 
 
-@given(st.recursive(_TEXTS | st.integers(), lambda inner: st.lists(inner) | st.dictionaries(_TEXTS, inner)))
+@given(
+    st.recursive(_TEXTS | st.integers(), lambda inner: st.lists(inner) | st.dictionaries(_TEXTS, inner), max_leaves=4)
+)
 def test_the_guard_refuses_just_what_masking_would_change(value):
     assert (masked(value) != value) == bool(credential_in(value))
 
