@@ -1,5 +1,7 @@
 """Durable writing. A file is written in a scratch folder, flushed to the disk, and only then renamed into place."""
 
+import errno
+import fcntl
 import hashlib
 import os
 from collections.abc import Callable, Iterable, Iterator
@@ -10,6 +12,9 @@ from typing import BinaryIO
 
 BLOCK_BYTES = 1 << 20
 _FLUSHES_AT_ONCE = 4
+_FULL_FSYNC: int | None = getattr(fcntl, "F_FULLFSYNC", None)
+"""On macOS `fsync` leaves the data in the drive's cache. This empties the whole cache, and is slow."""
+_NOT_OFFERED = (errno.ENOTSUP, errno.EINVAL, errno.ENOTTY)  # as by a network share
 
 Signature = tuple[int, int, int, int]
 
@@ -23,11 +28,31 @@ def make_folder(path: Path) -> Path:
     return path
 
 
-def sync(path: Path) -> None:
-    """Flush a file, or a folder's list of names, to the disk."""
+def sync(*paths: Path) -> None:
+    """Flush files, or folders' lists of names, to the disk that they share."""
+    for path in paths:
+        _hand_to_drive(path)
+    if paths:
+        _empty_drive_cache(paths[-1])
+
+
+def _hand_to_drive(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def _empty_drive_cache(path: Path) -> None:
+    if _FULL_FSYNC is None:
+        return
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        fcntl.fcntl(descriptor, _FULL_FSYNC)
+    except OSError as error:
+        if error.errno not in _NOT_OFFERED:
+            raise
     finally:
         os.close(descriptor)
 
@@ -36,17 +61,18 @@ def sync(path: Path) -> None:
 def flushing() -> Iterator[Callable[[Path], None]]:
     """Yields a function that flushes a file in the background. The block ends when all are on the disk."""
     with ThreadPoolExecutor(_FLUSHES_AT_ONCE) as threads:
-        flushes: list[Future[None]] = []
-        yield lambda path: flushes.append(threads.submit(sync, path))
-        for flush in flushes:
+        flushes: list[tuple[Path, Future[None]]] = []
+        yield lambda path: flushes.append((path, threads.submit(_hand_to_drive, path)))
+        for _, flush in flushes:
             flush.result()
+    if flushes:
+        _empty_drive_cache(flushes[-1][0].parent)
 
 
 def publish(moves: Iterable[tuple[Path, Path]]) -> None:
     """Flush each finished file and rename it to its place. On return all of them survive a power cut."""
     moves = list(moves)
-    for draft, _ in moves:
-        sync(draft)
+    sync(*(draft for draft, _ in moves))
     place(moves)
 
 
@@ -56,8 +82,7 @@ def place(moves: Iterable[tuple[Path, Path]]) -> None:
     folders = [make_folder(folder) for folder in sorted({target.parent for _, target in moves})]
     for draft, target in moves:
         draft.replace(target)
-    for folder in folders:
-        sync(folder)
+    sync(*folders)
 
 
 def write_atomically(target: Path, data: bytes, scratch: Path) -> None:
