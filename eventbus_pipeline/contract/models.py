@@ -47,10 +47,11 @@ class Event(Contract):
         None, description="On an event dated before an ancestor: it follows `after_ms` by `steps` events."
     )
     envelope: dict[str, Any] | None = Field(None, description="A producer's record, normalised.")
+    facts: dict[str, Any] | None = Field(None, description="What the reader saw of copies, markup and sub-agents.")
 
     @field_validator(
         *("conversation_id", "title", "parent_event_id", "model", "content_type", "hidden", "tool", "attachments"),
-        *("citations", "tokens", "timestamp_source", "thread_order", "envelope"),
+        *("citations", "tokens", "timestamp_source", "thread_order", "envelope", "facts"),
         mode="wrap",
     )
     @classmethod

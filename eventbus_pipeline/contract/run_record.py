@@ -30,6 +30,11 @@ class Counters(BaseModel):
     skipped_by_reason: dict[str, int] = {}
     files_skipped: dict[str, int] = Field(default={}, description="Files that are no input, by reason.")
     revised: int = Field(default=0, description="Duplicates that came with other text.")
+    unknown_types: dict[str, int] = Field(default={}, description="Records and blocks that no reader knows, by name.")
+    files_read_again: int = Field(default=0, description="Retained inputs that a newer reader read again.")
+    events_recovered: int = Field(default=0, description="Events that reading again added to the bus.")
+    events_corrected: int = Field(default=0, description="Events of which reading again gave another reading.")
+    events_withdrawn: int = Field(default=0, description="Events that reading again found to be none.")
     waiting: int = Field(default=0, description="Admitted events whose day has not come.")
     surrogates_replaced: int = 0
     timestamps_recovered: int = 0

@@ -33,6 +33,41 @@ class Required(msgspec.Struct, gc=False, omit_defaults=True):
     source: Source
 
 
+class Facts(msgspec.Struct, gc=False, omit_defaults=True):
+    """What a reader saw in one file. The warehouse weighs the facts of all files against one another."""
+
+    shown: str | None = None
+    """The text as the person saw it, if the source wraps it in markup of its own."""
+    agent: str | None = None
+    """The sub-agent whose turn this is."""
+    follows: str | None = None
+    """The event before it in the thread, if that is not its parent."""
+    ordinal: int | None = None
+    """Its number in a thread that goes on from file to file."""
+    resumes_at: int | None = None
+    """It follows the last earlier event whose `ordinal` is below this one."""
+    moves_head: bool = False
+    """The person went back to here: the thread ends in this event until something follows."""
+    copied: bool = False
+    """It may have been copied from an earlier conversation, or from the main thread."""
+    copy_of: str | None = None
+    """The event that it was copied from."""
+    origin: str | None = None
+    """Names the record across copies and rewrites of its file, where its id may not."""
+    replaces: str | None = None
+    """An earlier event that held this message in part, or for the time being."""
+    stand_in: Literal["whole", "abridged"] | None = None
+    """It is from a list of typed prompts, and counts only if no log has the prompt."""
+    provisional: bool = False
+    """Later lines of the file may put this reading right."""
+    request: str | None = None
+    """Names the call of the model whose tokens it carries."""
+    usage: dict[str, int] | None = None
+    """That call's tokens so far, if `tokens` is only their increase."""
+    saved_as: str | None = None
+    """Names the file that holds the whole of this tool result."""
+
+
 class Event(Required, gc=False):
     """An event with the optional fields that this project writes. The order of fields is the order on the bus."""
 
@@ -49,6 +84,7 @@ class Event(Required, gc=False):
     timestamp_source: str | None = None
     thread_order: dict[str, Any] | None = None
     envelope: dict[str, Any] | None = None
+    facts: Facts | None = None
 
 
 class Counts(msgspec.Struct):
