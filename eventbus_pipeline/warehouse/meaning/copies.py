@@ -1,0 +1,121 @@
+"""Finds each event's best reading, and the one original among events that are copies of one another."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable
+
+import msgspec
+
+from eventbus_pipeline.warehouse.meaning.descent import Descent
+from eventbus_pipeline.warehouse.meaning.rows import Conversation, Decided, Row
+
+
+def best_reading(event: Decided, descent: Descent) -> Row:
+    """The reading from where the record was first written. Of its texts, the first that says something."""
+    readings = event.readings
+    rivals = frozenset(row.conversation for row in readings)
+    copies = {(row.conversation, row.said.agent) for row in readings if row.said.copied}
+    arrivals = {row.text: row.serial for row in sorted(readings, key=lambda row: -row.serial)} | {event.line.text: 0}
+
+    def rank(row: Row) -> tuple[object, ...]:
+        encoded = msgspec.json.encode(msgspec.structs.replace(row, serial=0, has_line_text=False))
+        return (
+            *(row.imported, (row.conversation, row.said.agent) in copies, row.said.agent is not None),
+            *(descent.seniority(row.conversation, rivals), row.said.provisional, not row.words, row.hidden),
+            *(arrivals[row.text], row.said.ordinal is None, row.timestamp_ms, -len(encoded), encoded),
+        )
+
+    return min(readings, key=rank)
+
+
+class _Groups:
+    def __init__(self) -> None:
+        self._above: dict[Hashable, Hashable] = {}
+
+    def top(self, member: Hashable) -> Hashable:
+        while (above := self._above.get(member, member)) != member:
+            self._above[member] = self._above.get(above, above)
+            member = self._above[member]
+        return member
+
+    def join(self, one: Hashable, other: Hashable) -> None:
+        self._above[self.top(one)] = self.top(other)
+
+    def of(self, events: Iterable[Decided]) -> list[list[Decided]]:
+        groups: dict[Hashable, list[Decided]] = {}
+        for event in events:
+            groups.setdefault(self.top(event.line.event_id), []).append(event)
+        return list(groups.values())
+
+
+def mark_copies(events: list[Decided], descent: Descent) -> None:
+    """Events with different ids can be one record: a copy got a new id, or a log was written anew."""
+    groups, replaced = _Groups(), set[str]()
+    for event in events:
+        if said := event.best.facts:
+            for other in filter(None, (said.copy_of, said.replaces, said.origin and f"origin {said.origin}")):
+                groups.join(event.line.event_id, other)
+            replaced.add(said.replaces or "")
+    if not replaced:  # no event has any facts, as in every export
+        return
+    _join_by_likeness(events, groups, descent)
+    for group in (group for group in groups.of(events) if len(group) > 1):
+        original = _original(group, replaced, descent)
+        for event in group:
+            if event is not original:
+                event.standing, event.original = "copy", original.line.event_id
+
+
+def _original(group: list[Decided], replaced: set[str], descent: Descent) -> Decided:
+    rivals = frozenset(event.best.conversation for event in group)
+
+    def rank(event: Decided) -> tuple[object, ...]:
+        row = event.best
+        seniority = descent.seniority(row.conversation, rivals)
+        return (
+            row.event_id in replaced,
+            row.said.copied,
+            row.said.agent is not None,
+            seniority,
+            row.timestamp_ms,
+            row.said.agent or "",
+            event.key,
+        )
+
+    return min(group, key=rank)
+
+
+def _join_by_likeness(events: list[Decided], groups: _Groups, descent: Descent) -> None:
+    """A record that is known to be a copy, and does not name its original, is one with a record that says the same."""
+    orphans = [e for group in groups.of(events) if all(_is_copy(e.best) for e in group) for e in group]
+    if not orphans:
+        return
+    originals: dict[tuple[Conversation, Hashable], str] = {}
+    for event in sorted(events, key=_in_time):
+        if not event.best.said.copied:
+            originals[event.best.conversation, _likeness(event.best)] = event.line.event_id
+    repeats = Counter[Hashable]()
+    for event in sorted(orphans, key=_in_time):
+        row, likeness = event.best, _likeness(event.best)
+        ancestors = descent.ancestors(row.conversation)
+        sources = [row.conversation] * (row.said.agent is not None and not ancestors) + ancestors
+        repeats[row.conversation, row.said.agent, likeness] += 1
+        fellow_copies = (
+            (ancestors or [row.conversation])[-1],
+            likeness,
+            repeats[row.conversation, row.said.agent, likeness],
+        )
+        found = (originals[source, likeness] for source in sources if (source, likeness) in originals)
+        groups.join(row.event_id, next(found, fellow_copies))
+
+
+def _is_copy(row: Row) -> bool:
+    return row.said.copied and not row.said.stand_in
+
+
+def _in_time(event: Decided) -> tuple[int, int]:
+    return event.best.timestamp_ms, event.key
+
+
+def _likeness(row: Row) -> Hashable:
+    tokens = [str((row.tokens or {}).get(name)) for name in ("input", "cache_read", "cache_write")]
+    return row.role, row.content_type, row.words, str((row.tool or {}).get("call_id")), *tokens
