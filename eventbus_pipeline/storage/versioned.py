@@ -23,16 +23,18 @@ class _Items(msgspec.Struct, Generic[T]):
     items: dict[str, T]
 
 
-def require_version(data: bytes, known: str, place: str) -> None:
-    """Raises `UnknownVersionError`, or ValueError if the bytes name no version."""
+def require_version(data: bytes, known: str, place: str, *, or_older: bool = False) -> str:
+    """The version found. Raises `UnknownVersionError`, or ValueError if the bytes name no version."""
     found = msgspec.json.decode(data, type=_Versioned).schema_version
-    if found != known:
+    name, _, number = known.rpartition(".v")
+    if found != known and not (or_older and found in (f"{name}.v{older}" for older in range(1, int(number)))):
         raise UnknownVersionError(unknown_version(found, known, place))
+    return found
 
 
 @dataclass(frozen=True)
 class StateFile(Generic[T]):
-    """A mapping that only saves work. Lost or damaged, it reads as empty, and the work is done again."""
+    """A mapping that only saves work. Lost, damaged or of an older version, it reads as empty."""
 
     relative: str
     version: str
@@ -42,7 +44,8 @@ class StateFile(Generic[T]):
     def load(self, folder: DataFolder) -> dict[str, T]:
         try:
             data = (folder / self.relative).read_bytes()
-            require_version(data, self.version, self.relative)
+            if require_version(data, self.version, self.relative, or_older=True) != self.version:
+                return {}
             return msgspec.json.decode(data, type=_Items[self.item]).items  # type: ignore[name-defined]
         except (FileNotFoundError, ValueError):
             return {}

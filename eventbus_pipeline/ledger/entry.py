@@ -1,0 +1,134 @@
+"""The ledger's entries: one file for each admission, written once. Its rename is the commit point.
+
+Each names the hash of the one before. A day file is a pure function of the entries and their batches.
+"""
+
+import hashlib
+from collections.abc import Iterator
+from typing import Final
+
+import msgspec
+
+from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
+from eventbus_pipeline.storage.files import names_in
+from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.storage.versioned import require_version
+
+LEDGER_VERSION: Final = "ledger_entry.v2"
+
+
+class Rules(msgspec.Struct, frozen=True):
+    """The settings under which an entry's snapshots were read."""
+
+    earliest_ms: int
+    latest_ms: int
+    max_record_bytes: int
+    max_json_depth: int
+    mask_credentials: bool
+
+
+class Snapshot(msgspec.Struct, omit_defaults=True):
+    """One input file as it was at one time, in UTF-8. An entry lists it again whenever it is read again."""
+
+    sha256: str
+    bytes: int
+    uri: str | None
+    """The file in `raw` with what was new in it. None if nothing was, and for a file of producers' records."""
+    uri_sha256: str
+    """Of what that file holds, after it is decompressed."""
+    format: str
+    framing: str
+    head: str
+    """A hash of the first line, to find the file again when it has grown."""
+    continues: str | None = None
+    """The `sha256` of the snapshot that this file begins with."""
+    messages: int = 0
+    skipped: dict[str, int] = {}
+    unknown_types: dict[str, int] = {}
+    readers: dict[str, int] = {}
+    """The version of each reader that read it. Version 1 of the entry has none: that was version 1 of its format."""
+    name: str = ""
+    """The end of the file's path."""
+
+
+class Slice(msgspec.Struct, frozen=True, omit_defaults=True):
+    """Consecutive lines of one day."""
+
+    entry: int
+    day: str
+    roles: dict[str, int]
+    bytes: int
+    sha256: str
+    part: int | None = None
+    row_group: int | None = None
+    """In version 1 of the entry, these two say where in `staged` the lines are."""
+
+    @property
+    def events(self) -> int:
+        return sum(self.roles.values())
+
+
+class Entry(msgspec.Struct, omit_defaults=True):
+    schema_version: str
+    number: int
+    previous_sha256: str
+    run_id: str
+    rules: Rules
+    journal_through: int
+    """The last position of the journal that the ledger holds, with this entry."""
+    snapshots: list[Snapshot] = []
+    slices: list[Slice] = []
+    readings: list[str] = []
+    """The hash of each piece of the batch that holds readings."""
+    starts_over: bool = False
+    """Something of an earlier batch is lost. Only the lines before this entry count, and `raw` is to be read again."""
+    given_up: list[Slice] = []
+    """Earlier slices that neither their batch nor their day file has any more."""
+
+    @property
+    def is_v1(self) -> bool:
+        return self.schema_version != LEDGER_VERSION
+
+
+def entry_path(number: int) -> str:
+    return f"ledger/{number:08}.json"
+
+
+def last_number(folder: DataFolder) -> int:
+    names = (name for name in reversed(names_in(folder / "ledger")) if name[:8].isdecimal() and name[8:] == ".json")
+    return int(next(names, "0")[:8])
+
+
+def read_entry(folder: DataFolder, number: int) -> tuple[Entry, str]:
+    """The entry, and its hash."""
+    try:
+        data = (folder / entry_path(number)).read_bytes()
+        require_version(data, LEDGER_VERSION, entry_path(number), or_older=True)
+        return msgspec.json.decode(data, type=Entry), hashlib.sha256(data).hexdigest()
+    except (FileNotFoundError, ValueError):
+        raise _damaged(number, "is missing or unreadable") from None
+
+
+def read_chain(folder: DataFolder, after: int = 0, its_hash: str = "") -> Iterator[tuple[Entry, str]]:
+    """The entries that follow, each checked to name the hash of the one before."""
+    for number in range(after + 1, last_number(folder) + 1):
+        entry, sha256 = read_entry(folder, number)
+        if (entry.number, entry.previous_sha256) != (number, its_hash):
+            raise _damaged(max(number - 1, 1), "does not match the hash in the entry after it")
+        yield entry, sha256
+        its_hash = sha256
+
+
+def slices_in_chain(folder: DataFolder, day: str) -> list[Slice]:
+    """A day's slices, found by reading every entry. This writes nothing, and takes no lock."""
+    slices: list[Slice] = []
+    for entry, _ in read_chain(folder):
+        slices = [piece for piece in (*slices, *entry.slices) if piece.day == day and piece not in entry.given_up]
+    return slices
+
+
+def _damaged(number: int, cause: str) -> EventBusError:
+    remedy = "Restore `ledger` from a backup, or see 'A lost ledger' in the runbook."
+    return EventBusError(
+        Fault(Code.MANIFEST_MISMATCH, f"The ledger entry {cause}.", remedy, source_uri=entry_path(number))
+    )

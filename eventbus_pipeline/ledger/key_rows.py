@@ -1,0 +1,122 @@
+"""What admission remembers of a reading: a row of hashes. The same row comes from a reader and from a batch."""
+
+import struct
+from enum import IntFlag
+from typing import Any
+
+import msgspec
+from xxhash import xxh3_128_digest
+
+from eventbus_pipeline.contract.readings import (
+    LINE_SERIAL,
+    KeptRecord,
+    Later,
+    Note,
+    Noted,
+    Reading,
+    conversation_key,
+    digest_of,
+    subject_key,
+)
+from eventbus_pipeline.contract.wire import Event
+
+FIELDS = ("high", "low", "text", "facts", "conversation", "origin", "source", "serial", "flags")
+"""The two halves of its key, a hash of its text and one of all else that it says, and where it belongs.
+
+For a `RECORD`, `text` and `facts` are its numbers of events and of structural nodes.
+"""
+
+_ROW = struct.Struct(f"<16s{len(FIELDS) - 2}q")
+ROW_BYTES = _ROW.size
+_encode = msgspec.json.Encoder().encode
+
+
+class Flag(IntFlag):
+    IMPORTED = 1
+    """A line that came as `event.v1`. It has no other readings: another line with its id is a conflict."""
+    MARKED_UP = 2
+    """What the person saw does not follow from its content alone."""
+    NOTE = 4
+    RECORD = 8
+    WITHDRAWAL = 16
+
+
+_MARKED_UP = int(Flag.MARKED_UP)
+
+
+def key_of(event_id: str) -> bytes:
+    """The 16 bytes that one of this project's ids spells out, or a hash of any other id."""
+    try:
+        key = bytes.fromhex(event_id[4:])
+    except ValueError:
+        key = b""
+    return key if len(key) == 16 and event_id == "evt_" + key.hex() else xxh3_128_digest(event_id.encode())
+
+
+def source_key(uri: str) -> int:
+    return digest_of(uri.encode())
+
+
+def origin_key(event: Event) -> int:
+    """0 unless the event is in the file where it was first written, and the reader has a lasting name for it."""
+    facts = event.facts
+    return digest_of(facts.origin.encode()) if facts and facts.origin and not facts.copied else 0
+
+
+def event_row(e: Event, source: int, serial: int = LINE_SERIAL, text: int | None = None) -> bytes:
+    """The title and the file are no part of what a reading says: the same record in another file is the same."""
+    said = (
+        *(e.timestamp_ms, e.role, e.conversation_id, e.parent_event_id, e.model, e.content_type, e.hidden, e.tool),
+        *(e.attachments, e.citations, e.tokens, e.timestamp_source, e.thread_order, e.envelope, e.facts),
+    )
+    marked_up = e.citations or (e.facts and e.facts.shown is not None)
+    return _ROW.pack(
+        key_of(e.event_id),
+        digest_of(e.content.encode()) if text is None else text,
+        digest_of(_encode(said)),
+        conversation_key(e.source.source_system, e.conversation_id),
+        origin_key(e) if e.facts else 0,
+        source,
+        serial,
+        _MARKED_UP if marked_up else 0,
+    )
+
+
+def imported_row(line: dict[str, Any]) -> bytes:
+    """Where the line has been is no part of what it is."""
+    source, conversation = line["source"], line.get("conversation_id")
+    own = {name: value for name, value in source.items() if name not in ("source_uri", "original_source_uri")}
+    return _ROW.pack(
+        key_of(line["event_id"]),
+        digest_of(line["content"].encode()),
+        digest_of(msgspec.json.encode(line | {"source": own}, order="sorted")),
+        conversation_key(source["source_system"], conversation if isinstance(conversation, str) else None),
+        *(0, source_key(source["source_uri"]), LINE_SERIAL, Flag.IMPORTED | Flag.MARKED_UP),
+    )
+
+
+def note_row(note: Note, source: int, serial: int = 0) -> bytes:
+    return _ROW.pack(xxh3_128_digest(_encode(note)), 0, 0, subject_key(note), 0, source, serial, Flag.NOTE)
+
+
+def row_of(serial: int, reading: Reading) -> bytes:
+    if isinstance(reading, Later):
+        return event_row(reading.event, source_key(reading.event.source.source_uri), serial, reading.same_text)
+    if isinstance(reading, Noted):
+        return note_row(reading.note, source_key(reading.source_uri), serial)
+    key = bytes.fromhex(reading.key)
+    if isinstance(reading, KeptRecord):
+        counts = (reading.events, reading.structural_nodes)
+        return _ROW.pack(key, *counts, 0, 0, source_key(reading.source_uri), serial, Flag.RECORD)
+    return _ROW.pack(key, 0, 0, reading.conversation, 0, 0, reading.serial, Flag.WITHDRAWAL)
+
+
+_EVENT = msgspec.json.Decoder(Event)
+
+
+def line_row(line: bytes) -> bytes:
+    """The row of a line on the bus."""
+    if b'"original_source_uri"' in line and "original_source_uri" in (document := msgspec.json.decode(line))["source"]:
+        return imported_row(document)
+    event = _EVENT.decode(line)
+    return event_row(event, source_key(event.source.source_uri))
