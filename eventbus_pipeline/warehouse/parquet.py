@@ -1,0 +1,68 @@
+"""The warehouse's four tables, as Parquet files. Workers load this module, and whatever writes a table."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+_TEXT, _NUMBER, _FLAG = pa.string(), pa.int64(), pa.bool_()
+
+
+def _schema(**columns: Sequence[str]) -> pa.Schema:
+    types = {"text": _TEXT, "number": _NUMBER, "flag": _FLAG, "date": pa.date32()}
+    return pa.schema({name: types[kind] for kind, names in columns.items() for name in names})
+
+
+SCHEMAS = {
+    # A row for each line on the bus. `reading` is the line's `Row`, and `details` the rarer fields, both as JSON.
+    "lines": _schema(
+        number=("key", "conversation", "timestamp_ms"),
+        date=("day",),
+        text=(
+            *("event_id", "role", "content", "readable_content", "title", "source_system", "source_record_id"),
+            *("source_uri", "details", "reading"),
+        ),
+    ),
+    # A row for each later reading, note and withdrawal.
+    "readings": _schema(
+        number=("serial", "conversation", "withdraws"),
+        flag=("is_revision",),
+        text=("kind", "event_id", "why", "source_uri", "content", "readable_content", "reading"),
+    ),
+    # A row for each line again, with what was decided about it. `text_serial` names the reading that has its text.
+    "meaning": _schema(
+        number=("key", "conversation", "timestamp_ms", "place", "position", "text_serial"),
+        flag=("hidden", "on_latest_branch"),
+        text=(
+            *("standing", "source_system", "conversation_id", "role", "parent_event_id", "model", "content_type"),
+            *("agent_id", "tool", "tokens", "details"),
+        ),
+    ),
+    "conversations": _schema(
+        number=("conversation",),
+        text=("source_system", "conversation_id", "title", "project", "git_branch", "parent_conversation_id"),
+    ),
+}
+_REPEATING = ["role", "title", "source_system", "source_uri", "standing", "conversation_id", "model", "content_type"]
+
+
+def table_of(name: str, columns: dict[str, Sequence[Any]]) -> pa.Table:
+    schema = SCHEMAS[name]
+    return pa.table([pa.array(columns[field.name], field.type) for field in schema], schema=schema)
+
+
+def writer(name: str, path: Path) -> pq.ParquetWriter:
+    options = {"compression": "zstd", "compression_level": 1, "use_dictionary": _REPEATING, "store_schema": False}
+    return pq.ParquetWriter(path, SCHEMAS[name], write_statistics=["day", "timestamp_ms", "is_revision"], **options)
+
+
+def write_table(name: str, path: Path, table: pa.Table | None = None) -> None:
+    with writer(name, path) as file:
+        file.write_table(SCHEMAS[name].empty_table() if table is None else table)
+
+
+def read_table(path: Path, columns: list[str] | None = None) -> pa.Table:
+    with pq.ParquetFile(path, pre_buffer=False) as file:
+        return file.read(columns, use_threads=False)
