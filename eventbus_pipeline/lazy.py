@@ -15,15 +15,14 @@ if TYPE_CHECKING:
 
     from eventbus_pipeline import api as api
     from eventbus_pipeline.admission import admit as admit
-    from eventbus_pipeline.admission import batch as batch
+    from eventbus_pipeline.admission import reread as reread
     from eventbus_pipeline.analysis import report as report
     from eventbus_pipeline.analysis import search as search
-    from eventbus_pipeline.bus import commit as commit
-    from eventbus_pipeline.bus import rebuild as rebuild
     from eventbus_pipeline.contract.producers import registry as registry
     from eventbus_pipeline.defs import launch as launch
     from eventbus_pipeline.defs import ui as ui
     from eventbus_pipeline.ledger import journal as journal
+    from eventbus_pipeline.ledger import staged_v1 as staged_v1
     from eventbus_pipeline.live import replay as replay
     from eventbus_pipeline.live import server as server
     from eventbus_pipeline.runs import commands as commands
@@ -32,21 +31,24 @@ if TYPE_CHECKING:
     from eventbus_pipeline.runs import status as status
     from eventbus_pipeline.storage import records as records
     from eventbus_pipeline.warehouse import connection as connection
+    from eventbus_pipeline.warehouse import database_file as database_file
+    from eventbus_pipeline.warehouse import load as load
+    from eventbus_pipeline.warehouse import parquet as parquet
     from eventbus_pipeline.warehouse import query as query
+    from eventbus_pipeline.warehouse import update as update
 
 MODULES = (
     "dagster_celery",
     ".api",
     ".admission.admit",
-    ".admission.batch",
+    ".admission.reread",
     ".analysis.report",
     ".analysis.search",
-    ".bus.commit",
-    ".bus.rebuild",
     ".contract.producers.registry",
     ".defs.launch",
     ".defs.ui",
     ".ledger.journal",
+    ".ledger.staged_v1",
     ".live.replay",
     ".live.server",
     ".runs.commands",
@@ -55,7 +57,11 @@ MODULES = (
     ".runs.status",
     ".storage.records",
     ".warehouse.connection",
+    ".warehouse.database_file",
+    ".warehouse.load",
+    ".warehouse.parquet",
     ".warehouse.query",
+    ".warehouse.update",
 )
 
 if not TYPE_CHECKING:  # else the type checker would accept any name

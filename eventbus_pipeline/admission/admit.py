@@ -1,26 +1,24 @@
-"""Admits new snapshots and the journal's new records as one batch: all of it, or nothing."""
+"""Admits new snapshots and the journal's new records as one entry: all of it, or nothing."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import numpy as np
-
-from eventbus_pipeline.admission import known_records
-from eventbus_pipeline.admission.batch import Batch, document_of
-from eventbus_pipeline.admission.chunks import Parsed
+from eventbus_pipeline import lazy
+from eventbus_pipeline.admission.chunks import Cutting
 from eventbus_pipeline.admission.dedupe import Verdict
+from eventbus_pipeline.admission.draft import Draft, describe, report
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.ids import digest
-from eventbus_pipeline.contract.producers.registry import check_time
 from eventbus_pipeline.contract.times import Window
 from eventbus_pipeline.intake.snapshot import Input
 from eventbus_pipeline.intake.split import LINES
-from eventbus_pipeline.ledger.entries import LEDGER_VERSION, Entry, Ledger, Rules, Snapshot
-from eventbus_pipeline.ledger.journal import Journal, transaction, write_extract
+from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.ledger.entry import Rules, Snapshot
 from eventbus_pipeline.ledger.waivers import Waivers
-from eventbus_pipeline.sources import journal_extract, producers
-from eventbus_pipeline.storage.files import publish, sha256_of
+from eventbus_pipeline.sources import journal_extract
+from eventbus_pipeline.storage.files import sha256_of
 from eventbus_pipeline.storage.folder import JOURNAL
 from eventbus_pipeline.storage.run import Run
 
@@ -31,90 +29,82 @@ _REVISIONS_LISTED = 100
 class _Tally:
     """Of one input. `messages` are its events and its producers' records, less the rejected ones."""
 
-    events: int = 0
-    messages: int = 0
-    skipped: Counter[str] = field(default_factory=Counter)
+    cutting: Cutting
+    messages: int
+    skipped: Counter[str]
+    rejects: list[Fault] = field(default_factory=list)
 
 
 class Admission:
     def __init__(self, run: Run, ledger: Ledger, rules: Rules, waivers: Waivers, scratch: Path) -> None:
         self._run, self._ledger, self._rules, self._waivers, self._scratch = run, ledger, rules, waivers, scratch
-        self._batch = Batch(run, ledger, len(ledger.entries) + 1, rules, scratch)
-        self._inputs: list[Input] = []
-        self._tallies: list[_Tally] = []
-        self._rejects: list[Fault] = []
+        self._draft = Draft(run, ledger, rules, scratch)
+        self._tallies: dict[int, _Tally] = {}
         self._journalled = 0
 
     def admit(self, inputs: list[Input], stop: bool) -> list[Fault]:
-        """Returns every reject. If there is one, or if told to `stop`, nothing is admitted."""
-        self._parse(inputs)
-        verdict = self._batch.judge()
+        """Returns every reject. If there is one, or if told to `stop`, nothing is admitted and nothing is counted."""
+        self._read(inputs)
+        verdict = self._draft.judge()
         self._reject_conflicts(verdict)
         through = self._journal(stop)
         if self._rejects or stop:
-            held_back = sum(tally.messages for tally in self._tallies)
-            self._count(admitted=0, duplicate=0, held_back=held_back)
             return self._rejects
         if through > self._ledger.journal_through:
-            self._parse([self._extract(through)])
-            verdict = self._batch.judge()
-        self._commit(verdict, through)
+            self._read([self._extract(through)])
+            verdict = self._draft.judge()
+        tallies = list(self._tallies.values())
+        for tally in tallies:
+            describe(tally.cutting)
+            tally.cutting.input.snapshot.messages = tally.messages
+            tally.cutting.input.snapshot.skipped = dict(tally.skipped)
+        self._draft.commit(verdict, [tally.cutting.input.snapshot for tally in tallies], through)
         self._warn_of_revisions(verdict)
-        admitted, seen = len(verdict.admitted), sum(tally.messages for tally in self._tallies) - self._journalled
-        self._count(admitted, duplicate=seen - admitted, held_back=0)
+        admitted, seen = len(verdict.admitted), sum(tally.messages for tally in tallies) - self._journalled
+        self._count(tallies, admitted, duplicate=seen - admitted, held_back=0)
         return []
 
-    def _parse(self, inputs: list[Input]) -> None:
-        candidates = self._batch.candidates
-        first_chunk = len(candidates.chunks)
-        self._inputs += inputs
-        self._tallies += [_Tally() for _ in inputs]
-        documents = [document_of(self._run.folder, self._ledger, i.snapshot, i.origin, i.draft) for i in inputs]
-        self._batch.parse(documents, skip_known=True)
-        for number, chunk in enumerate(candidates.chunks[first_chunk:], first_chunk):
-            tally = self._tallies[chunk.number]
-            tally.events += candidates.events_in(number)
-            tally.messages += candidates.events_in(number) + chunk.repeated + chunk.submissions
-            tally.skipped += chunk.skipped
-            for fault in chunk.rejects:
+    def count_refused(self, is_refused: Callable[[Input], bool]) -> None:
+        """After `admit` has admitted nothing: count the records of the inputs that will not be tried again."""
+        tallies = [tally for tally in self._tallies.values() if is_refused(tally.cutting.input)]
+        self._count(tallies, admitted=0, duplicate=0, held_back=sum(tally.messages for tally in tallies))
+
+    @property
+    def _rejects(self) -> list[Fault]:
+        return [fault for tally in self._tallies.values() for fault in tally.rejects]
+
+    def _read(self, inputs: list[Input]) -> None:
+        for cutting in self._draft.read(inputs):
+            tally = self._tallies[id(cutting)] = _Tally(cutting, *cutting.tally(self._draft.counts))
+            for fault in cutting.rejects():
                 self._reject(tally, fault)
 
     def _reject(self, tally: _Tally, fault: Fault) -> None:
         if self._waivers.covers(fault):
             tally.skipped["waived"] += 1
         else:
-            self._rejects.append(fault)
-
-    def _place(self, row: int) -> tuple[_Tally, Fault]:
-        """The tally of an event's input, and a fault that points at the event."""
-        candidates = self._batch.candidates
-        number = candidates.chunks[int(candidates.chunk_of(np.array([row]))[0])].number
-        event, line = self._batch.required(row), int(candidates.column("line")[row])
-        message = f"The message came again with other text than {event.event_id} has."
-        origin = self._inputs[number].origin
-        return self._tallies[number], Fault(
-            Code.SOURCE_REVISED, message, "", None, origin, line, event.source.source_record_id
-        )
+            tally.rejects.append(fault)
 
     def _reject_conflicts(self, verdict: Verdict) -> None:
-        for row in verdict.conflicting:
-            tally, place = self._place(row)
-            event_id, code = self._batch.required(row).event_id, Code.DUPLICATE_EVENT_ID
-            key = digest(code, str(self._batch.candidates.column("identity")[row]))
-            message = f"A different event has the id {event_id}."
+        candidates = self._draft.candidates
+        for number in verdict.conflicting.tolist():
+            tally = self._tallies[id(candidates.cutting_of(number))]
+            fault = self._draft.fault_at(number, Code.DUPLICATE_EVENT_ID, "A different event has the id {}.")
             tally.messages -= 1
-            self._reject(tally, replace(place, code=code, message=message, remediation="", waiver_key=key))
+            self._reject(
+                tally, replace(fault, waiver_key=digest(fault.code, str(candidates.rows["facts"][number] | 1)))
+            )
 
     def _journal(self, stop: bool) -> int:
         """Offer the producers' records to the journal, and keep them if nothing at all was rejected."""
-        offering = [chunk for chunk in self._batch.candidates.chunks if chunk.submissions]
+        offering = [tally for tally in self._tallies.values() if any(c.submissions for c in tally.cutting.chunks)]
         if not offering and not (self._run.folder / JOURNAL).exists():
             return self._ledger.journal_through
         try:
-            with transaction(self._run.folder, self._ledger.journal_through) as journal:
+            with lazy.journal.transaction(self._run.folder, self._ledger.journal_through) as journal:
                 before = journal.last_position
-                for chunk in offering:
-                    self._offer(chunk, journal)
+                for tally in offering:
+                    self._offer(tally, journal)
                 if self._rejects or stop:
                     raise _RollBackError
                 self._journalled = journal.last_position - before
@@ -122,11 +112,12 @@ class Admission:
         except _RollBackError:
             return self._ledger.journal_through
 
-    def _offer(self, chunk: Parsed, journal: Journal) -> None:
-        origin, tally = self._inputs[chunk.number].origin, self._tallies[chunk.number]
-        for submission, line, record_sha256 in chunk.offered():
+    def _offer(self, tally: _Tally, journal: "lazy.journal.Journal") -> None:
+        origin = tally.cutting.input.origin
+        offered = (offer for chunk in tally.cutting.chunks if chunk.submissions for offer in chunk.offered())
+        for submission, line, record_sha256 in offered:
             try:
-                check_time(submission, Window(self._rules.earliest_ms, self._rules.latest_ms))
+                lazy.registry.check_time(submission, Window(self._rules.earliest_ms, self._rules.latest_ms))
                 journal.admit(submission, f"{origin}:{line}")
             except EventBusError as error:
                 fault = replace(error.faults[0], source_uri=origin, line=line, source_record_id=submission.record_id)
@@ -135,53 +126,27 @@ class Admission:
 
     def _extract(self, through: int) -> Input:
         draft = self._scratch / "extract"
-        uri = write_extract(self._run.folder, self._ledger.journal_through, through, draft)
+        uri = lazy.journal.write_extract(self._run.folder, self._ledger.journal_through, through, draft)
         sha256 = sha256_of(draft)
-        return Input(
-            uri, Snapshot(sha256, draft.stat().st_size, uri, sha256, journal_extract.FORMAT.name, LINES, ""), draft
-        )
-
-    def _commit(self, verdict: Verdict, through: int) -> None:
-        folder, ledger = self._run.folder, self._ledger
-        for item, tally in zip(self._inputs, self._tallies, strict=True):
-            item.snapshot.messages, item.snapshot.skipped = tally.messages, dict(tally.skipped)
-            if item.snapshot.format == producers.FORMAT.name and not tally.events:
-                item.snapshot.uri = None
-        slices = self._batch.write(verdict)
-        publish((item.draft, folder / item.snapshot.uri) for item in self._inputs if item.draft and item.snapshot.uri)
-        entry = Entry(
-            LEDGER_VERSION,
-            self._batch.number,
-            ledger.last_hash,
-            self._run.record.run_id,
-            self._rules,
-            journal_through=through,
-            titles=sum(len(chunk.titles) for chunk in self._batch.candidates.chunks),
-            revisions=len(verdict.revised),
-            snapshots=[item.snapshot for item in self._inputs],
-            slices=slices,
-        )
-        ledger.append(folder, entry, self._scratch)
-        if records := {key: counts for chunk in self._batch.candidates.chunks for key, counts in chunk.records.items()}:
-            known_records.save(folder, ledger, records, self._scratch)
+        snapshot = Snapshot(sha256, draft.stat().st_size, uri, sha256, journal_extract.FORMAT.name, LINES, "")
+        return Input(uri, snapshot, draft, [(0, uri)])
 
     def _warn_of_revisions(self, verdict: Verdict) -> None:
-        self._run.record.counters.revised += len(verdict.revised)
-        self._run.warn(self._place(row)[1] for row in verdict.revised[:_REVISIONS_LISTED])
-        if (more := len(verdict.revised) - _REVISIONS_LISTED) > 0:
+        revised, message = (
+            verdict.later[verdict.is_revision].tolist(),
+            "The message came again with other text than {} has.",
+        )
+        self._run.record.counters.revised += len(revised)
+        self._run.warn(
+            self._draft.fault_at(number, Code.SOURCE_REVISED, message) for number in revised[:_REVISIONS_LISTED]
+        )
+        if (more := len(revised) - _REVISIONS_LISTED) > 0:
             self._run.warn([Fault(Code.SOURCE_REVISED, "More messages came again with other text.", count=more)])
 
-    def _count(self, admitted: int, duplicate: int, held_back: int) -> None:
-        counters, warnings = self._run.record.counters, dict[tuple[Code, str], Fault]()
-        skipped = sum((tally.skipped for tally in self._tallies), Counter(held_back=held_back))
-        counters.count(admitted, duplicate, len(self._rejects), skipped)
-        for chunk in self._batch.candidates.chunks:
-            counters.surrogates_replaced += chunk.surrogates
-            counters.timestamps_recovered += chunk.recovered
-            for key, fault in chunk.warnings.items():
-                first = warnings.get(key)
-                warnings[key] = replace(first, count=first.count + fault.count) if first else fault
-        self._run.warn(warnings.values())
+    def _count(self, tallies: list[_Tally], admitted: int, duplicate: int, held_back: int) -> None:
+        skipped = sum((tally.skipped for tally in tallies), Counter(held_back=held_back))
+        self._run.record.counters.count(admitted, duplicate, sum(len(tally.rejects) for tally in tallies), skipped)
+        report(self._run, [tally.cutting for tally in tallies])
 
 
 class _RollBackError(Exception):

@@ -1,5 +1,6 @@
 """Cuts snapshots into chunks of records for the workers, and says what comes back from each."""
 
+import os
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -7,76 +8,62 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import msgspec
+from xxhash import xxh3_128_digest
 
 from eventbus_pipeline import lazy
-from eventbus_pipeline.admission import known_records
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.ids import digest
+from eventbus_pipeline.intake.snapshot import Input
 from eventbus_pipeline.intake.split import Span, split
-from eventbus_pipeline.ledger.entries import Rules
+from eventbus_pipeline.ledger.entry import Rules
 from eventbus_pipeline.sources import FORMATS
-from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.sources.base import STRUCTURE
 
 if TYPE_CHECKING:
     from eventbus_pipeline.contract.producers.base import Submission
 
-
-ROW_FIELDS = ("text", "identity", "timestamp_ms", "role", "offset", "size", "line")
-"""The numbers kept for each event: two digests, then what is needed to sort it and to find its line again."""
+PLACE_FORMAT = "<qqIIb"
+PLACE_FIELDS = ("timestamp_ms", "offset", "size", "line", "role")
+"""What is needed to sort a reading, and to find it again in its spill file and in its input."""
 
 _CHUNK_BYTES = 4_000_000
 
-Title = tuple[str, str, str, int | None]
-
-
-class RawFile(NamedTuple):
-    path: Path
-    uri: str
-
-
-class Document(NamedTuple):
-    """A snapshot, ready to parse."""
-
-    origin: str
-    sha256: str
-    format: str
-    framing: str
-    files: list[RawFile]
-
-
-class Chunk(NamedTuple):
-    number: int
-    """Of its document, among those being parsed."""
-    document: Document
-    spans: list[tuple[int, Span]]
-    """Records, each with the number of the file that holds it."""
-    rules: Rules
-    spill: Path
-    fault: Fault | None
-    """Why the document ends here."""
-    known: tuple[DataFolder, str | None] | None = None
-    """Where `known_records` are, if they are to be used."""
-
+Counts = tuple[int, int]
+"""How many events a conversation has, and how many structural nodes."""
 
 Offered = tuple["Submission", int, str]
 """With its line, and the hash of that line."""
+
+
+class Chunk(NamedTuple):
+    input: Input
+    spans: list[Span] | None
+    """Its records. None for a log, which one worker reads from line to line."""
+    rules: Rules
+    spill: Path
+    ids: dict[int, str]
+    """The id that the ledger has settled on for some origins."""
+    memories: Path
+    """Where readers' memories of large logs are kept."""
 
 
 @dataclass
 class Parsed:
     """What one chunk held."""
 
-    number: int
     spill: Path
     size: int = 0
-    keys: bytearray = field(default_factory=bytearray)
-    rows: bytearray = field(default_factory=bytearray)
+    rows: bytes | memoryview = b""
+    places: bytes | memoryview = b""
+    events: int = 0
     submissions: int = 0
     repeated: int = 0
-    """Events of known records, which were not parsed."""
-    records: dict[str, known_records.Counts] = field(default_factory=dict)
-    titles: list[Title] = field(default_factory=list)
+    """Events of the part of a log that was read before, and was not read again."""
+    records: list[Counts | None] = field(default_factory=list)
+    """For each conversation: its counts, if nothing else came of it."""
+    readers: set[str] = field(default_factory=set)
     skipped: Counter[str] = field(default_factory=Counter)
+    unknown_types: Counter[str] = field(default_factory=Counter)
     rejects: list[Fault] = field(default_factory=list)
     warnings: dict[tuple[Code, str], Fault] = field(default_factory=dict)
     surrogates: int = 0
@@ -87,29 +74,71 @@ class Parsed:
         return [(lazy.registry.as_submission(fields), *place) for fields, *place in msgspec.json.decode(data)]
 
 
-def chunks(documents: list[Document], first_number: int, rules: Rules, scratch: Path) -> Iterator[Chunk]:
-    for number, document in enumerate(documents, first_number):
-        spans: list[tuple[int, Span]] = []
-        size = part = 0
-        fault, splittable = None, not FORMATS[document.format].is_log
-        try:
-            for located in _spans(document, rules):
-                spans.append(located)
-                size += located[1].size
-                if splittable and size >= _CHUNK_BYTES:
-                    yield Chunk(number, document, spans, rules, scratch / f"spill-{number}-{part}", None)
-                    spans, size, part = [], 0, part + 1
-        except EventBusError as error:
-            fault = replace(error.faults[0], source_uri=document.origin, waiver_key=digest(error.code, document.sha256))
-        yield Chunk(number, document, spans, rules, scratch / f"spill-{number}-{part}", fault)
+@dataclass
+class Cutting:
+    """One input on its way through the workers."""
 
+    input: Input
+    chunks: list[Parsed] = field(default_factory=list)
+    new_records: list[tuple[bytes, Span]] = field(default_factory=list)
+    """The conversations that `raw` does not have yet, each with its hash."""
+    old_records: list[bytes] = field(default_factory=list)
+    fault: Fault | None = None
+    """Why the records end before the file does."""
+    end: int = 0
+    """Where the last record ends."""
 
-def _spans(document: Document, rules: Rules) -> Iterator[tuple[int, Span]]:
-    lines_before = 0
-    for number, raw in enumerate(document.files):
-        with raw.path.open("rb") as file:
-            for span in split(file, document.framing, rules.max_record_bytes):
-                yield number, span._replace(line=span.line + lines_before) if lines_before else span
-            if number + 1 < len(document.files):
-                file.seek(0)
-                lines_before += sum(line.endswith(b"\n") for line in file)
+    def spans(self, rules: Rules, known: set[bytes] | None) -> Iterator[list[Span] | None]:
+        """The records of each chunk. Conversations that are `known` are left out, and the others added to it."""
+        snapshot, spans, size = self.input.snapshot, list[Span](), 0
+        if FORMATS[snapshot.format].is_log:
+            yield None
+            return
+        assert self.input.draft
+        with self.input.draft.open("rb") as file:
+            try:
+                for span in split(file, snapshot.framing, rules.max_record_bytes):
+                    self.end = span.offset + span.size
+                    if FORMATS[snapshot.format].holds_conversations and self._is_known(
+                        file.fileno(), span, rules, known
+                    ):
+                        continue
+                    spans.append(span)
+                    if (size := size + span.size) >= _CHUNK_BYTES:
+                        yield spans
+                        spans, size = [], 0
+            except EventBusError as error:
+                key = digest(error.code, snapshot.sha256)
+                self.fault = replace(error.faults[0], source_uri=self.input.origin, waiver_key=key)
+        if spans:
+            yield spans
+
+    def _is_known(self, descriptor: int, span: Span, rules: Rules, known: set[bytes] | None) -> bool:
+        too_long = span.size > rules.max_record_bytes  # it is rejected, and never held in memory
+        key = os.urandom(16) if too_long else xxh3_128_digest(os.pread(descriptor, span.size, span.offset).strip())
+        if known is not None and key in known:
+            self.old_records.append(key)
+            return True
+        if known is not None:
+            known.add(key)
+        self.new_records.append((key, span))
+        return False
+
+    def rejects(self) -> list[Fault]:
+        return [*(fault for chunk in self.chunks for fault in chunk.rejects), *filter(None, [self.fault])]
+
+    def counts(self) -> dict[bytes, Counts]:
+        """Of the new conversations of which only events and structure came."""
+        counts = (found for chunk in self.chunks for found in chunk.records)
+        return {key: found for (key, _), found in zip(self.new_records, counts, strict=True) if found}
+
+    def tally(self, counts: dict[bytes, Counts]) -> tuple[int, Counter[str]]:
+        """How many messages it has, rejected ones aside, and how many records were skipped for each reason."""
+        messages = sum(chunk.events + chunk.repeated + chunk.submissions for chunk in self.chunks)
+        skipped = sum((chunk.skipped for chunk in self.chunks), Counter[str]())
+        for key in self.old_records:
+            events, structure = counts.get(key, (0, 0))
+            messages += events
+            skipped[STRUCTURE] += structure
+            skipped["repeated_entry"] += key not in counts
+        return messages, +skipped

@@ -1,94 +1,163 @@
-"""Decides, for every parsed event, whether it is new, a duplicate, a revision or a conflict. The first one wins."""
+"""Decides what each candidate is: a new event, a later reading, a duplicate or a conflict. The first line wins."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-import pyarrow as pa
-from numpy.typing import NDArray
 
-from eventbus_pipeline.admission.chunks import ROW_FIELDS, Parsed
+from eventbus_pipeline.admission.candidates import Numbers
+from eventbus_pipeline.contract.ids import event_id
+from eventbus_pipeline.contract.readings import LINE_SERIAL
+from eventbus_pipeline.ledger.key_rows import Flag
+from eventbus_pipeline.ledger.keys import Keys, Mask, Rows, among
 
-KEY_SCHEMA = pa.schema([("key", pa.binary(16)), ("text", pa.int64()), ("identity", pa.int64())])
-"""What admission remembers of an event: a hash of its id, one of its text and, for an imported line, of all of it."""
-
-Rows = NDArray[np.int64]
+_KEY = ("high", "low")
 
 
-class Candidates:
-    """The events of all chunks, in the order they were read, as columns."""
+@dataclass
+class Rereading:
+    """The `source_key` of the retained files that are being read again, sorted."""
 
-    def __init__(self) -> None:
-        self.chunks: list[Parsed] = []
-        self._keys, self._rows = bytearray(), bytearray()
-        self._ends: list[int] = []
-
-    def add(self, parsed: Parsed) -> None:
-        self._keys += parsed.keys
-        self._rows += parsed.rows
-        del parsed.keys[:], parsed.rows[:]
-        self.chunks.append(parsed)
-        self._ends.append(len(self))
-
-    def __len__(self) -> int:
-        return len(self._keys) // 16
-
-    def events_in(self, chunk: int) -> int:
-        return self._ends[chunk] - (self._ends[chunk - 1] if chunk else 0)
-
-    def column(self, name: str) -> Rows:
-        return np.frombuffer(self._rows, np.int64)[ROW_FIELDS.index(name) :: len(ROW_FIELDS)]
-
-    def chunk_of(self, rows: Rows) -> Rows:
-        return np.searchsorted(self._ends, rows, side="right")
-
-    def key_table(self) -> pa.Table:
-        keys = pa.FixedSizeBinaryArray.from_buffers(pa.binary(16), len(self), [None, pa.py_buffer(self._keys)])
-        return pa.table([keys, self.column("text"), self.column("identity")], schema=KEY_SCHEMA)
-
-    def line(self, row: int) -> bytes:
-        with self.chunks[int(self.chunk_of(np.array([row]))[0])].spill.open("rb") as spill:
-            spill.seek(self.column("offset")[row])
-            return spill.read(self.column("size")[row])
+    sources: Numbers
+    whole_sources: Numbers
+    """Those in which nothing was rejected. What these no longer give is no longer there."""
 
 
 @dataclass
 class Verdict:
-    """Rows of the candidates. Those in none of these are plain duplicates."""
+    """Candidates, by their numbers. Those in none of these are duplicates."""
 
-    admitted: Rows
-    revised: Rows
-    conflicting: Rows
-
-
-def judge(new: pa.Table, known: pa.Table) -> Verdict:
-    """`known` holds the keys of all earlier batches, oldest first."""
-    import pyarrow.compute as pc  # slow to load, and the workers that import this module never judge
-
-    if known.num_rows > 2 * new.num_rows:
-        known = known.filter(pc.is_in(known["key"], value_set=new["key"]))
-    both = pa.concat_tables([known, new]).combine_chunks()
-    start = known.num_rows
-    first = pc.index_in(new["key"], value_set=both["key"]).to_numpy()
-    text, identity = both["text"].to_numpy(), both["identity"].to_numpy()
-    is_new = first == np.arange(start, both.num_rows)
-    other_text = text[start:] != text[first]
-    imported = identity[start:] != 0
-    conflicting = imported & (other_text | ((identity[first] != 0) & (identity[start:] != identity[first])))
-    revised = np.flatnonzero(other_text & ~imported)
-    earlier = known.filter(pc.is_in(known["key"], value_set=new["key"].take(revised)))
-    return Verdict(np.flatnonzero(is_new), _not_seen_before(revised, new, earlier), np.flatnonzero(conflicting))
+    admitted: Numbers
+    conflicting: Numbers
+    later: Numbers
+    """Later readings and notes. The next three have a value for each."""
+    line_conversations: Numbers
+    has_line_text: Mask
+    is_revision: Mask
+    withdrawn: Rows
+    corrected: int
+    """How many events on the bus get another reading."""
+    no_longer_events: int
 
 
-def _not_seen_before(rows: Rows, new: pa.Table, known: pa.Table) -> Rows:
-    """A revision comes again with every later export, and is one only the first time."""
+def known_rows(keys: Keys, new: Rows, rereading: Rereading | None) -> Rows:
+    """What the ledger has of these candidates, and of the files that are being read again."""
+    highs, origins = np.sort(new["high"]), np.sort(new["origin"][new["origin"] != 0])
+    if rereading:  # a withdrawal has no source, so it is found by its key
+        highs = np.union1d(highs, keys.select(lambda rows: among(rows["source"], rereading.sources))["high"])
+    return keys.select(
+        lambda rows: (among(rows["high"], highs) | among(rows["origin"], origins)) & ~_has(rows, Flag.RECORD)
+    )
 
-    def pairs(table: pa.Table) -> list[tuple[Any, Any]]:
-        return list(zip(table["key"].to_pylist(), table["text"].to_pylist(), strict=True))
 
-    seen, fresh = set(pairs(known)), []
-    for row, pair in zip(rows, pairs(new.take(rows)), strict=True):
-        if pair not in seen:
-            seen.add(pair)
-            fresh.append(row)
-    return np.array(fresh, np.int64)
+def settle_ids(new: Rows, known: Rows) -> tuple[dict[int, str], list[int]]:
+    """The id for each origin whose reader proposed a wrong one, and the candidates that this concerns.
+
+    A record keeps its id when its log is rewritten, and two records never share one because they say the same.
+    """
+    numbers = np.flatnonzero(new["origin"])
+    if not len(numbers):
+        return {}, []
+    owners: dict[bytes, int] = {}
+    ids: dict[int, bytes] = {}
+    for key, origin in _keys_and_origins(known[known["origin"] != 0]):
+        owners.setdefault(key, origin)
+        ids.setdefault(origin, key)
+    on_the_bus = {key for key, _ in _keys_and_origins(known[_is_line(known)])}
+    settled, concerned = dict[int, str](), list[int]()
+    for number, (key, origin) in zip(numbers.tolist(), _keys_and_origins(new[numbers]), strict=True):
+        if key not in owners and (key in on_the_bus or origin not in ids):
+            owners[key] = origin
+            ids.setdefault(origin, key)
+        if owners.get(key) != origin:
+            ids.setdefault(origin, bytes.fromhex(event_id("distinct", key.hex(), str(origin))[4:]))
+            settled[origin] = "evt_" + ids[origin].hex()
+            concerned.append(number)
+    return settled, concerned
+
+
+def key_bytes(rows: Rows) -> list[bytes]:
+    data = np.stack([rows["high"], rows["low"]], axis=1).astype("<i8").tobytes()
+    return [data[at : at + 16] for at in range(0, len(data), 16)]
+
+
+def _keys_and_origins(rows: Rows) -> list[tuple[bytes, int]]:
+    return list(zip(key_bytes(rows), rows["origin"].tolist(), strict=True))
+
+
+def judge(new: Rows, known: Rows, rereading: Rereading | None) -> Verdict:
+    lines, live = known[_is_line(known)], _live(known)
+    withdrawn = live[:0]
+    if rereading:
+        gone = _not_reproduced(live, new, rereading)
+        withdrawn, live = live[gone], live[~gone]
+    own = np.arange(len(new))
+    first = _first(lines, new, _KEY)
+    is_event, imported = ~_has(new, Flag.NOTE), _has(new, Flag.IMPORTED)
+    admitted = is_event & (first == own + len(lines))
+    rest = np.flatnonzero(~admitted)  # in a first import that is only the notes
+
+    def of_the_line(name: str) -> Numbers:
+        return np.concatenate([lines[name], new[name]])[first[rest]]
+
+    line_flags, other_text = of_the_line("flags"), of_the_line("text") != new["text"][rest]
+    other_line = (line_flags & Flag.IMPORTED != 0) & (of_the_line("facts") != new["facts"][rest])
+    earlier = np.concatenate([live, new[admitted & among(new["high"], np.sort(new["high"][rest]))]])
+
+    def is_first(*names: str) -> Mask:
+        return np.asarray(_first(earlier, new[rest], (*_KEY, *names)) == np.arange(len(rest)) + len(earlier))
+
+    later = ~imported[rest] & is_first("text", "facts")
+    plain = (line_flags | new["flags"][rest]) & Flag.MARKED_UP == 0
+    corrected = new[rest[later & is_event[rest]]]
+    unsaid = withdrawn[~_has(withdrawn, Flag.NOTE)]
+    unsaid = unsaid[~_occur(unsaid, live, _KEY) & ~_occur(unsaid, new, _KEY)]
+    return Verdict(
+        admitted=np.flatnonzero(admitted),
+        conflicting=rest[imported[rest] & (other_text | other_line)],
+        later=rest[later],
+        line_conversations=of_the_line("conversation")[later],
+        has_line_text=(plain & ~other_text)[later],
+        is_revision=(other_text & is_first("text") & ~is_first())[later],
+        withdrawn=withdrawn,
+        corrected=len(np.unique(corrected["high"][_occur(corrected, lines, _KEY)])),
+        no_longer_events=len(np.unique(unsaid["high"])),
+    )
+
+
+def _has(rows: Rows, flag: Flag) -> Mask:
+    return np.asarray(rows["flags"] & int(flag) != 0)
+
+
+def _is_line(rows: Rows) -> Mask:
+    return np.asarray((rows["serial"] == LINE_SERIAL) & ~_has(rows, Flag.WITHDRAWAL))
+
+
+def _live(known: Rows) -> Rows:
+    is_withdrawal = _has(known, Flag.WITHDRAWAL)
+    readings = known[~is_withdrawal]
+    return readings[~_occur(readings, known[is_withdrawal], (*_KEY, "serial"))]
+
+
+def _not_reproduced(live: Rows, new: Rows, rereading: Rereading) -> Mask:
+    read_again = among(live["source"], rereading.sources) & ~_has(live, Flag.IMPORTED)
+    accounted_for = among(live["source"], rereading.whole_sources) | _occur(live, new, _KEY)
+    return read_again & accounted_for & ~_occur(live, new, (*_KEY, "text", "facts"))
+
+
+def _occur(rows: Rows, others: Rows, names: tuple[str, ...]) -> Mask:
+    if not len(rows) or not len(others):
+        return np.zeros(len(rows), bool)
+    return np.asarray(_first(others, rows, names) < len(others))
+
+
+def _first(earlier: Rows, rows: Rows, names: tuple[str, ...]) -> Numbers:
+    """For each row, the place of the first that has the same values, counting from the start of `earlier`."""
+    columns = [np.concatenate([earlier[name], rows[name]]) for name in names]
+    order = np.lexsort(columns[::-1])  # it is stable, so the first of equal rows comes first
+    starts = np.zeros(len(order), bool)
+    starts[:1] = True
+    for column in columns:
+        starts[1:] |= np.diff(column[order]) != 0
+    first = np.empty(len(order), np.int64)
+    first[order] = order[starts][np.cumsum(starts) - 1]
+    return first[len(earlier) :]

@@ -1,19 +1,20 @@
-"""The first stage of a run: take in whatever is new."""
+"""The first stage of a run: take in whatever is new, and read again whatever an older reader has read."""
 
-import shutil
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from eventbus_pipeline import lazy
+from eventbus_pipeline.admission.recover import mending, read_stale, restore_batches, rules_of
+from eventbus_pipeline.admission.stale import stale_formats
 from eventbus_pipeline.contract.errors import EventBusError, Fault
 from eventbus_pipeline.contract.run_record import FileHash
-from eventbus_pipeline.contract.times import Window
 from eventbus_pipeline.intake.collect import SEEN_FILES, Collector, Found
-from eventbus_pipeline.intake.snapshot import Input, Retainer
+from eventbus_pipeline.intake.snapshot import Retainer
 from eventbus_pipeline.ledger import held_back
-from eventbus_pipeline.ledger.entries import Ledger, Rules
+from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.ledger.mend import missing_batches
 from eventbus_pipeline.ledger.waivers import Waivers
-from eventbus_pipeline.settings import MB, Settings
 from eventbus_pipeline.storage.folder import JOURNAL, DataFolder
 from eventbus_pipeline.storage.locks import workspace
 from eventbus_pipeline.storage.run import Run
@@ -26,27 +27,23 @@ def take_in(run: Run, inbox: Sequence[Path], named: Sequence[Path] = (), *, keep
     """
     folder = run.folder
     with workspace(folder, "intake", announce=True) as scratch:
-        ledger, waivers, rules = Ledger.load(folder), Waivers(folder), _rules(run.settings)
-        shutil.rmtree(folder / f"staged/{len(ledger.entries) + 1:08}", ignore_errors=True)  # left by a crash
+        ledger, waivers = Ledger.load(folder), Waivers(folder)
         named = list(dict.fromkeys([*named, *waivers.paths_waiting(ledger)]))
         run.record.named_paths = [folder.relative(path) for path in named]
-        collector = Collector(run, Retainer(folder, ledger, rules, scratch), scratch)
-        for path in dict.fromkeys([*inbox, *named]):
-            collector.collect(path, named=path in named)
+        collector = Collector(run, Retainer(ledger, rules_of(run.settings), scratch), scratch)
+        collector.collect(inbox, named)  # first, because an input that comes again puts back what `raw` has lost
         found = collector.found
         faults = [fault for fault in found.faults if not waivers.covers(fault)]
         found.skipped["waived"] = len(found.faults) - len(faults)
         try:
-            while True:
-                held = set(collector.by_file(faults)) if keep_going else set()
-                sound = [item for item in found.inputs if item.draft and collector.file_of(item.origin) not in held]
-                stop = bool(faults) and not keep_going
-                rejects = _admit(run, ledger, rules, waivers, sound, stop, scratch)
+            restore_batches(run, ledger, scratch)
+            mending(run, lambda: read_stale(run, Ledger.load(folder), scratch))
+            while rejects := mending(run, partial(_admit, run, collector, waivers, faults, keep_going, scratch)):
                 faults += rejects
-                if not rejects or not keep_going:
+                if not keep_going:
                     break
         finally:
-            _account(run, found, ledger)
+            _account(run, found)
         refused = collector.by_file(faults)
         held_back.note(folder, run.record.run_id, collector.files, refused)
         if faults and not keep_going:
@@ -56,11 +53,20 @@ def take_in(run: Run, inbox: Sequence[Path], named: Sequence[Path] = (), *, keep
 
 
 def _admit(
-    run: Run, ledger: Ledger, rules: Rules, waivers: Waivers, inputs: list[Input], stop: bool, scratch: Path
+    run: Run, collector: Collector, waivers: Waivers, faults: list[Fault], keep_going: bool, scratch: Path
 ) -> list[Fault]:
+    """One try at admitting the new inputs, less the files that have faults. Returns the further faults."""
+    ledger, stop = Ledger.load(run.folder), bool(faults) and not keep_going
+    held = collector.by_file(faults) if keep_going else {}
+    inputs = [item for item in collector.found.inputs if item.draft and collector.file_of(item.origin) not in held]
     if not inputs and not journal_backlog(run.folder, ledger):
         return []
-    return lazy.admit.Admission(run, ledger, rules, waivers, scratch).admit(inputs, stop)
+    admission = lazy.admit.Admission(run, ledger, rules_of(run.settings), waivers, scratch)
+    rejects = admission.admit(inputs, stop)
+    if rejects or stop:
+        refused = collector.by_file(rejects)
+        admission.count_refused(lambda item: not keep_going or collector.file_of(item.origin) in refused)
+    return rejects
 
 
 def journal_backlog(folder: DataFolder, ledger: Ledger) -> int:
@@ -71,19 +77,19 @@ def journal_backlog(folder: DataFolder, ledger: Ledger) -> int:
         return journal.last_position - ledger.journal_through
 
 
-def _rules(settings: Settings) -> Rules:
-    window = Window.since(settings.first_day)
-    return Rules(*window, settings.max_record_mb * MB, settings.max_json_depth, settings.mask_credentials)
+def upgrade_is_due(folder: DataFolder) -> bool:
+    """Whether a run has work even without new input: a newer reader, or a batch to make."""
+    ledger = Ledger.load(folder)
+    return bool(stale_formats(ledger) or missing_batches(ledger))
 
 
-def _account(run: Run, found: Found, ledger: Ledger) -> None:
+def _account(run: Run, found: Found) -> None:
+    ledger = Ledger.load(run.folder)
     run.warn(found.warnings)
     run.record.counters.files_skipped = dict(+found.skipped)
     for item in found.inputs:
-        snapshot = item.snapshot
-        uri = snapshot.uri if snapshot.sha256 in ledger.snapshots else None
-        run.record.inputs.append(
-            FileHash(path=item.origin, sha256=snapshot.sha256, bytes=snapshot.bytes, source_uri=uri)
-        )
-        if not item.draft:  # the same bytes as before, so the same records
-            run.record.counters.count(0, snapshot.messages, 0, snapshot.skipped)
+        admitted, size = ledger.snapshot(item.snapshot.sha256), item.snapshot.bytes
+        uri = admitted.uri if admitted else None
+        run.record.inputs.append(FileHash(path=item.origin, sha256=item.snapshot.sha256, bytes=size, source_uri=uri))
+        if admitted and not item.draft:  # the same bytes as before, so the same records
+            run.record.counters.count(0, admitted.messages, 0, admitted.skipped)

@@ -1,107 +1,109 @@
-"""Sorts the admitted events by time, and writes them from the spill files into a staged batch."""
+"""Writes a batch from the spill files: the admitted lines sorted by time, and then the later readings."""
 
-import hashlib
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack
 from itertools import pairwise
-from pathlib import Path
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
-from eventbus_pipeline.admission.dedupe import Candidates, Rows
+from eventbus_pipeline.admission.candidates import Candidates, Numbers
+from eventbus_pipeline.admission.dedupe import Verdict
+from eventbus_pipeline.contract.readings import Later, Why, digest_of
 from eventbus_pipeline.contract.times import DAY_MS, day_of
-from eventbus_pipeline.contract.wire import ROLES
-from eventbus_pipeline.ledger.batches import lines_writer, part_name, write_lines
-from eventbus_pipeline.ledger.entries import Slice
-from eventbus_pipeline.storage.files import flushing
+from eventbus_pipeline.contract.wire import ROLES, Event, encode_line
+from eventbus_pipeline.ledger.batches import BatchWriter, Frame
+from eventbus_pipeline.ledger.entry import Slice
+from eventbus_pipeline.ledger.key_rows import Flag
 from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.storage.workers import Workers
 
 _SLICE_BYTES = 8_000_000
-_PART_BYTES = 8_000_000
+_TASK_BYTES = 8_000_000
 _OPEN_SPILLS = 100
+_EVENT = msgspec.json.Decoder(Event)
 
 
-class _Cut(NamedTuple):
-    day: str
-    roles: dict[str, int]
-    places: Rows
-    """For each line: the number of its spill file, its offset and its size."""
-
-
-class _Part(NamedTuple):
-    entry: int
-    number: int
-    path: Path
+class _Lines(NamedTuple):
     spills: list[str]
-    cuts: list[_Cut]
+    slices: list[Numbers]
+    """The whereabouts of each slice's lines."""
 
 
-def stage(
-    candidates: Candidates, admitted: Rows, entry: int, target: Path, workers: Workers, like: list[Slice] | None = None
+class _Readings(NamedTuple):
+    spills: list[str]
+    whereabouts: Numbers
+    about: list[tuple[bool, int, bool, bool]]
+    """For each: whether it is a note, its line's conversation, whether it has the line's text, and is a revision."""
+    rereading: bool
+
+
+def write_lines(
+    batch: BatchWriter, entry: int, candidates: Candidates, admitted: Numbers, workers: Workers
 ) -> list[Slice]:
-    """Write the parts of a batch into `target`. `like` cuts them as an earlier staging of the batch did."""
-    # The sort is stable and readers give parents first, so parents come first among equal times.
-    rows = admitted[np.argsort(candidates.column("timestamp_ms")[admitted], kind="stable")]
-    counts = _counts_like(like) if like is not None else _counts(candidates, rows)
-    progress = Progress("Staging", len(rows))
-    slices: list[Slice] = []
-    with flushing() as flush:
-        for written in workers.map(_write_part, _parts(candidates, rows, counts, entry, target)):
-            flush(target / part_name(written[0].part))
-            slices += written
-            progress.advance(sum(piece.events for piece in written))
-    return slices
-
-
-def _counts_like(slices: list[Slice]) -> list[list[int]]:
-    parts: dict[int, list[int]] = {}
-    for piece in slices:
-        parts.setdefault(piece.part, []).append(piece.events)
-    return list(parts.values())
-
-
-def _counts(candidates: Candidates, rows: Rows) -> list[list[int]]:
-    """For each part, how many lines each of its slices has. A slice is one day, or a piece of a large one."""
-    if not len(rows):
+    """A slice is one day, or a piece of a large one."""
+    if not len(admitted):
         return []
-    days, ends = candidates.column("timestamp_ms")[rows] // DAY_MS, np.cumsum(candidates.column("size")[rows])
+    places = candidates.places
+    # The sort is stable and readers give parents first, so parents come first among equal times.
+    numbers = admitted[np.argsort(places["timestamp_ms"][admitted], kind="stable")]
+    days, ends = places["timestamp_ms"][numbers] // DAY_MS, np.cumsum(places["size"][numbers], dtype=np.int64)
     breaks = np.flatnonzero((np.diff(days) != 0) | (np.diff(ends // _SLICE_BYTES) != 0)) + 1
-    parts: dict[int, list[int]] = {}
-    for start, end in pairwise([0, *breaks.tolist(), len(rows)]):
-        parts.setdefault(int(ends[start]) // _PART_BYTES, []).append(end - start)
-    return list(parts.values())
-
-
-def _parts(candidates: Candidates, rows: Rows, counts: list[list[int]], entry: int, target: Path) -> Iterator[_Part]:
-    spills, start = [str(chunk.spill) for chunk in candidates.chunks], 0
-    for number, sizes in enumerate(counts):
-        cuts = []
-        for count in sizes:
-            mine, start = rows[start : start + count], start + count
-            roles = np.bincount(candidates.column("role")[mine], minlength=len(ROLES)).tolist()
-            places = [candidates.chunk_of(mine), candidates.column("offset")[mine], candidates.column("size")[mine]]
-            day = day_of(int(candidates.column("timestamp_ms")[mine[0]]))
-            cuts.append(_Cut(day, {role: n for role, n in zip(ROLES, roles, strict=True) if n}, np.stack(places)))
-        yield _Part(entry, number, target / part_name(number), spills, cuts)
-
-
-def _write_part(part: _Part) -> list[Slice]:
-    slices = []
-    with lines_writer(part.path) as writer:
-        for row_group, cut in enumerate(part.cuts):
-            data = _gather(part.spills, cut.places)
-            write_lines(writer, data, cut.places[2].tolist())
-            sha256 = hashlib.sha256(data).hexdigest()
-            slices.append(Slice(part.entry, cut.day, cut.roles, len(data), sha256, part.number, row_group))
+    tasks: dict[int, list[Numbers]] = {}
+    for start, end in pairwise([0, *breaks.tolist(), len(numbers)]):
+        tasks.setdefault(int(ends[start]) // _TASK_BYTES, []).append(numbers[start:end])
+    work = (_Lines(candidates.spills, list(map(candidates.whereabouts, cuts))) for cuts in tasks.values())
+    slices, progress = list[Slice](), Progress("Writing the batch", len(numbers))
+    for cuts, frames in zip(tasks.values(), workers.map(_line_frames, work), strict=True):
+        for cut, frame in zip(cuts, frames, strict=True):
+            batch.add(frame)
+            mine = places[cut]
+            roles = {str(role): n for role, n in zip(ROLES, np.bincount(mine["role"]).tolist(), strict=False) if n}
+            day, size = day_of(int(mine["timestamp_ms"][0])), int(mine["size"].sum(dtype=np.int64))
+            slices.append(Slice(entry, day, roles, size, frame.sha256))
+            progress.advance(len(cut))
     return slices
 
 
-def _gather(spills: list[str], places: Rows) -> bytes:
+def write_readings(
+    batch: BatchWriter, candidates: Candidates, verdict: Verdict, rereading: bool, workers: Workers
+) -> None:
+    def tasks() -> Iterator[_Readings]:
+        ends = np.cumsum(candidates.places["size"][verdict.later], dtype=np.int64) // _TASK_BYTES
+        for cut in np.split(np.arange(len(ends)), np.flatnonzero(np.diff(ends)) + 1) if len(ends) else ():
+            is_note = candidates.rows["flags"][verdict.later[cut]] & Flag.NOTE != 0
+            columns = [is_note, verdict.line_conversations[cut], verdict.has_line_text[cut], verdict.is_revision[cut]]
+            about = list(zip(*(column.tolist() for column in columns), strict=True))
+            yield _Readings(candidates.spills, candidates.whereabouts(verdict.later[cut]), about, rereading)
+
+    for frame in workers.map(_reading_frame, tasks()):
+        batch.add(frame, readings=True)
+
+
+def _line_frames(task: _Lines) -> list[Frame]:
+    return [Frame.of(gather(task.spills, whereabouts)) for whereabouts in task.slices]
+
+
+def _reading_frame(task: _Readings) -> Frame:
+    readings = []
+    lines = gather(task.spills, task.whereabouts).split(b"\n")
+    for line, (is_note, line_conversation, has_line_text, is_revision) in zip(lines, task.about, strict=False):
+        if is_note:
+            readings.append(line + b"\n")
+            continue
+        why: Why = "other_text" if is_revision else "better_reader" if task.rereading else "seen_again"
+        later = Later(why, line_conversation, _EVENT.decode(line), is_revision)
+        if has_line_text:
+            later.same_text, later.event.content = digest_of(later.event.content.encode()), ""
+        readings.append(encode_line(later))
+    return Frame.of(b"".join(readings))
+
+
+def gather(spills: list[str], whereabouts: Numbers) -> bytes:
     """Lines that follow one another in a spill file, as a conversation's do, are read at once."""
-    spill, offset, size = places
+    spill, offset, size = whereabouts
     starts = np.flatnonzero(np.r_[True, (spill[1:] != spill[:-1]) | (offset[1:] != offset[:-1] + size[:-1])])
     reads = zip(spill[starts].tolist(), offset[starts].tolist(), np.add.reduceat(size, starts).tolist(), strict=True)
     pieces, descriptors = [], dict[int, int]()

@@ -19,8 +19,10 @@ _SEARCH = """
 WITH texts AS (
     SELECT event_id, ts, role, source_system, conversation_id, title, is_message,
         readable_content AS text, false AS revised
-    FROM events WHERE <filter>
-    <revisions>
+    FROM events WHERE standing = 'original' AND <filter>
+    UNION ALL
+    SELECT event_id, ts, role, source_system, conversation_id, NULL, false, revised_content, true
+    FROM revisions WHERE <filter>
 ), counted AS (
     SELECT *, <count> AS found FROM texts WHERE <match>
 ), best AS (
@@ -32,8 +34,6 @@ SELECT event_id, ts, role, source_system, conversation_id, coalesce(titles.title
     round(score, 3), text
 FROM best LEFT JOIN titles USING (source_system, conversation_id) ORDER BY score DESC, ts DESC, event_id
 """
-_REVISIONS = """UNION ALL SELECT event_id, ts, role, source_system, conversation_id, NULL, false, revised_content, true
-    FROM revisions WHERE <filter>"""
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,7 @@ def search(folder: DataFolder, text: str, filters: Filters, limit: int) -> list[
         raise invalid_argument("There is no text to search for.")
     patterns = {f"word{number}": f"(?i){word}" for number, word in enumerate(words)}
     phrase = "(?i)" + r"\s+".join(words)
-    has_revisions = any(folder.root.glob("warehouse/revisions/[0-9]*.parquet"))
-    sql = _SEARCH.replace("<revisions>", _REVISIONS if has_revisions else "").replace("<filter>", _FILTER)
+    sql = _SEARCH.replace("<filter>", _FILTER)
     sql = sql.replace("<match>", " AND ".join(f"regexp_matches(text, ${name})" for name in patterns))
     sql = sql.replace("<count>", f"({' + '.join(f'len(regexp_extract_all(text, ${n}))' for n in patterns)})")
     with connected(folder) as connection:

@@ -2,19 +2,17 @@
 
 import hashlib
 import shutil
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from eventbus_pipeline.admission.batch import restage
 from eventbus_pipeline.bus.checks import load_manifest
 from eventbus_pipeline.bus.examine import history_objection, is_unfinished
 from eventbus_pipeline.bus.history import Month, measure, months, predicted_manifest, slices_sealed
 from eventbus_pipeline.contract.errors import Code, Fault
 from eventbus_pipeline.contract.wire import Integrity, Manifest, encode_document
-from eventbus_pipeline.ledger.batches import SliceReader
-from eventbus_pipeline.ledger.entries import BatchLostError, Ledger
+from eventbus_pipeline.ledger.batches import BatchReader
+from eventbus_pipeline.ledger.entries import Ledger
 from eventbus_pipeline.storage.files import blocks, flushing, place
 from eventbus_pipeline.storage.folder import daily_path
 from eventbus_pipeline.storage.progress import Progress
@@ -29,11 +27,10 @@ class Committed:
 
 
 def commit_days(run: Run, ledger: Ledger, days: list[str], *, anew: bool = False) -> None:
-    """Bring each day up to the ledger. `anew` ignores and replaces what is there."""
+    """Bring each day up to the ledger. `anew` ignores and replaces what is there. Raises `BatchLostError`."""
     work = partial(_commit_month, anew=anew)
     tasks, progress = months(run, ledger, days), Progress("Writing days", len(days))
-    for month, outcome in zip(tasks, run.workers.map(work, tasks), strict=True):
-        committed = outcome if isinstance(outcome, Committed) else _after_restaging(run, partial(work, month))
+    for month, committed in zip(tasks, run.workers.map(work, tasks), strict=True):
         run.warn(committed.warnings)
         run.record.counters.events_written += committed.events
         run.record.counters.days_written += len(committed.written)
@@ -42,30 +39,15 @@ def commit_days(run: Run, ledger: Ledger, days: list[str], *, anew: bool = False
         progress.advance(len(month.days))
 
 
-def _after_restaging(run: Run, attempt: Callable[[], Committed | int]) -> Committed:
-    restaged = set()
-    while isinstance(outcome := attempt(), int):
-        if outcome in restaged:
-            raise OSError(f"Staged batch {outcome} cannot be read, though it was just written")
-        restaged.add(outcome)
-        ledger = Ledger.load(run.folder)
-        restage(run, ledger, ledger.entries[outcome - 1])
-    return outcome
-
-
-def _commit_month(task: Month, *, anew: bool) -> Committed | int:
-    """What was committed, or the number of a staged batch that is lost. Then nothing was."""
-    result, reader = Committed(), SliceReader(task.folder)
+def _commit_month(task: Month, *, anew: bool) -> Committed:
+    result, reader = Committed(), BatchReader(task.folder)
     with task.locked() as (month, scratch):
-        try:
-            with flushing() as flush:
-                for day in month.days:
-                    held = 0 if anew else _slices_held(month, day, result)
-                    if held is not None:
-                        for draft in _drafts(month, day, held, reader, scratch, result):
-                            flush(draft)
-        except BatchLostError as lost:
-            return int(lost.args[0])
+        with flushing() as flush:
+            for day in month.days:
+                held = 0 if anew else _slices_held(month, day, result)
+                if held is not None:
+                    for draft in _drafts(month, day, held, reader, scratch, result):
+                        flush(draft)
         for path_of in (month.folder.day_file, month.folder.manifest):
             place((scratch / target.name, target) for target in map(path_of, result.written))
     return result
@@ -91,7 +73,7 @@ def _slices_held(month: Month, day: str, result: Committed) -> int | None:
     return None if sealed == len(slices) else sealed
 
 
-def _drafts(month: Month, day: str, held: int, reader: SliceReader, scratch: Path, result: Committed) -> list[Path]:
+def _drafts(month: Month, day: str, held: int, reader: BatchReader, scratch: Path, result: Committed) -> list[Path]:
     slices, digest = month.slices.get(day, []), hashlib.sha256()
     draft = scratch / month.folder.day_file(day).name
     if held:
@@ -103,7 +85,7 @@ def _drafts(month: Month, day: str, held: int, reader: SliceReader, scratch: Pat
             file.seek(0)
             for block in blocks(file):
                 digest.update(block)
-        for data in reader.read(slices[held:]):
+        for data in (reader.frame(piece.entry, piece.sha256) for piece in slices[held:]):
             file.write(data)
             if len(slices) > 1:
                 digest.update(data)

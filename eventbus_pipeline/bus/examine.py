@@ -62,7 +62,7 @@ def _examine(month: Month, day: str) -> Examined:
     if found and month.with_ledger and (cause := history_objection(month, day, found)):
         result.faults.append(fault(Check.ONLY_APPENDED, day, cause))
     if found and not result.faults:
-        result.seal = Seal(found.sha256, found.size, dict(roles), signatures)
+        result.seal = Seal(found.sha256, found.size, dict(roles), signatures, month.ledger_entries)
     elif month.ledger_entries and is_unfinished(month, day, manifest, found):
         remedy = f"Run `eventbus run`, or `eventbus rebuild {day}`."
         result.faults, result.unfinished = [replace(f, remediation=remedy) for f in result.faults], True

@@ -13,7 +13,8 @@ import msgspec
 
 from eventbus_pipeline.contract.times import Window
 from eventbus_pipeline.contract.wire import EVENT_VERSION, MANIFEST_VERSION, ROLES, Counts, Integrity, Manifest
-from eventbus_pipeline.ledger.entries import Ledger, Slice, entry_path
+from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.ledger.entry import Slice, entry_path
 from eventbus_pipeline.storage.files import Signature, blocks
 from eventbus_pipeline.storage.folder import DataFolder, daily_path
 from eventbus_pipeline.storage.locks import workspace
@@ -29,9 +30,15 @@ class Seal(msgspec.Struct):
     roles: dict[str, int]
     signatures: tuple[Signature | None, Signature | None] | None
     """Of the day file and the manifest. None once a check has failed, so that every run looks again."""
+    ledger_entries: int = 0
 
 
 SEALS = StateFile[Seal]("state/seals.json", "seals.v1", Seal)
+
+
+def binding_seals(ledger: Ledger, seals: dict[str, Seal]) -> dict[str, Seal]:
+    """Without those of days whose lines the ledger has given up since."""
+    return {day: seal for day, seal in seals.items() if seal.ledger_entries >= ledger.given_up_at(day)}
 
 
 def events_in(seals: dict[str, Seal]) -> int:
@@ -102,19 +109,23 @@ class Month:
         """Hold the month, and yield it with a scratch folder. Another run may have admitted more in the meantime."""
         with workspace(self.folder, f"days-{self.days[0][:7]}") as scratch:
             if self.with_ledger and (self.folder / entry_path(self.ledger_entries + 1)).exists():
-                yield replace(self, slices=Ledger.load(self.folder).days), scratch
+                ledger = Ledger.load(self.folder)
+                yield (
+                    replace(self, slices={day: ledger.slices_of(day) for day in self.days}, ledger_entries=ledger.size),
+                    scratch,
+                )
             else:
                 yield self, scratch
 
 
 def months(run: Run, ledger: Ledger, days: list[str], *, with_ledger: bool = True) -> list[Month]:
-    seals = SEALS.load(run.folder)
+    seals = binding_seals(ledger, SEALS.load(run.folder))
     window = Window.since(min([run.settings.first_day, *ledger.days]))  # what was admitted stays in range
     run.workers.expect(sum(map(ledger.bytes_of, days)))
     found = []
     for _, group in groupby(sorted(days), key=lambda day: day[:7]):
         mine = list(group)
-        slices = {day: ledger.days[day] for day in mine if day in ledger.days}
+        slices = {day: ledger.slices_of(day) for day in mine}
         sealed = {day: seals[day] for day in mine if day in seals}
-        found.append(Month(run.folder, mine, slices, sealed, len(ledger.entries), window, with_ledger))
+        found.append(Month(run.folder, mine, slices, sealed, ledger.size, window, with_ledger))
     return found

@@ -36,4 +36,4 @@ def without_holes(folder: DataFolder, days: list[str]) -> list[str]:
 
 def events_not_due(ledger: Ledger) -> int:
     now = today()
-    return sum(piece.events for day, slices in ledger.days.items() if day > now for piece in slices)
+    return sum(ledger.events_of(day) for day in ledger.days if day > now)

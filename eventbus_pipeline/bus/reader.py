@@ -15,7 +15,7 @@ from eventbus_pipeline.contract import wire
 from eventbus_pipeline.contract.errors import EventBusError, Fault, error_for, storage_errors
 from eventbus_pipeline.contract.models import Event, Manifest
 from eventbus_pipeline.contract.times import LAST_MS, Window, checked_day
-from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.ledger.entry import slices_in_chain
 from eventbus_pipeline.storage.files import blocks
 from eventbus_pipeline.storage.folder import DataFolder, StrPath
 
@@ -55,7 +55,7 @@ class BusReader:
 
     def _checked_size(self, file: BinaryIO, day: str, manifest: wire.Manifest) -> int:
         size = os.fstat(file.fileno()).st_size
-        if size > manifest.integrity.bytes and measure(file, Ledger.load(self._folder).days.get(day, [])).is_predicted:
+        if size > manifest.integrity.bytes and measure(file, slices_in_chain(self._folder, day)).is_predicted:
             size = manifest.integrity.bytes  # a commit is under way: read what has been sealed so far
         roles, digest = Counter[str](), hashlib.sha256()
         faults = list(line_faults(lines_of(file, size), day, Window(0, LAST_MS), roles))

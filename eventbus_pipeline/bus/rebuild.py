@@ -5,7 +5,7 @@ import shutil
 from eventbus_pipeline.bus.checks import load_manifest
 from eventbus_pipeline.bus.commit import commit_days
 from eventbus_pipeline.bus.examine import examine_days
-from eventbus_pipeline.bus.history import SEALS, Seal
+from eventbus_pipeline.bus.history import SEALS, Seal, binding_seals
 from eventbus_pipeline.bus.plan import span
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, error_for, invalid_argument
 from eventbus_pipeline.ledger.entries import Ledger
@@ -16,7 +16,7 @@ from eventbus_pipeline.storage.run import Run
 
 def rebuild_days(run: Run, days: list[str]) -> None:
     folder, ledger, days = run.folder, Ledger.load(run.folder), sorted(set(days))
-    seals = SEALS.load(folder)
+    seals = binding_seals(ledger, SEALS.load(folder))
     if not (folder / "ledger").is_dir() and any(folder.day_file(day).exists() for day in folder.days_on_disk()):
         _refuse_without_ledger(seals)
     if outside := sorted(set(days) - set(span([*ledger.days, *folder.days_on_disk(), *seals]))):

@@ -21,7 +21,11 @@ def _reasons(counts: Mapping[str, int]) -> str:
     for reason, count in counts.items():
         name = "bookkeeping" if reason.startswith("bookkeeping:") else reason
         grouped[name] = grouped.get(name, 0) + count
-    return f" ({', '.join(f'{name} {count:,}' for name, count in grouped.items())})" if grouped else ""
+    return f" ({_named(grouped)})" if grouped else ""
+
+
+def _named(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{name} {count:,}" for name, count in counts.items())
 
 
 def _spans(days: Sequence[str]) -> str:
@@ -40,6 +44,11 @@ def _print_counts(record: "RunRecord") -> None:
     _line("skipped", f"{counters.skipped:,}{_reasons(counters.skipped_by_reason)}")
     if counters.files_skipped:
         _line("files skipped", f"{sum(counters.files_skipped.values()):,}{_reasons(counters.files_skipped)}")
+    if counters.unknown_types:
+        _line("unknown types", _named(counters.unknown_types))
+    if counters.files_read_again:
+        changes = f"{counters.events_recovered:,} events added, {counters.events_corrected:,} read differently"
+        _line("read again", f"{counters.files_read_again:,} files: {changes}, {counters.events_withdrawn:,} withdrawn")
     if counters.waiting:
         _line("waiting", f"{counters.waiting:,} for a day that has not come")
     _line("days written", f"{counters.days_written:,}{_spans([o.path[-16:-6] for o in record.outputs])}")
@@ -53,11 +62,12 @@ def print_partial_run(record: "RunRecord") -> None:
 
 def print_run(record: "RunRecord", folder: DataFolder, data_flag: str) -> None:
     counters = record.counters
-    say("Nothing new." if record.status == "empty_success" and not counters.days_written else "Done.")
+    changed = record.status != "empty_success" or counters.days_written or counters.files_read_again
+    say("Done." if changed else "Nothing new.")
     _print_counts(record)
     _line("run record", str(folder.run_record(record.run_id)))
     print_warnings(record.warnings)
-    if record.inputs or counters.records_seen or counters.days_written:
+    if record.inputs or counters.records_seen or changed:
         say(f'Next: eventbus query{data_flag} "SELECT * FROM conversations LIMIT 10", or eventbus ui{data_flag}')
     else:
         say(f"There was no input. Name an export, or put it in {folder.inbox}")

@@ -36,6 +36,9 @@ class Code(StrEnum):
     COMMIT_COMPLETED = "COMMIT_COMPLETED"
     DAY_RESTORED = "DAY_RESTORED"
     VIEWS_NOT_UPDATED = "VIEWS_NOT_UPDATED"
+    DEBRIS_SKIPPED = "DEBRIS_SKIPPED"
+    BATCH_MENDED = "BATCH_MENDED"
+    LINES_REMADE = "LINES_REMADE"
 
 
 FIX_OR_WAIVE = "Fix or remove the input, or leave the rejected records out with `eventbus waive`."
@@ -53,10 +56,13 @@ _REMEDIES = {
     Code.SOURCE_REVISED: "Nothing to do. The first text stays on the bus; the view `revisions` has the later one.",
     Code.ENTRY_SKIPPED: "Look at the entry if you miss a conversation; the retained copy still holds it.",
     Code.FILE_NOT_READ: "Keep the file: the data folder holds no copy of it.",
-    Code.UNKNOWN_TYPE: "Nothing to do. The retained copy holds the record as it came.",
+    Code.UNKNOWN_TYPE: "Nothing to do. `raw` holds the record as it came, and a later release reads it from there.",
     Code.TIMESTAMP_RECOVERED: "Nothing to do. `timestamp_source` marks these events.",
     Code.LINE_INCOMPLETE: "Nothing to do. A later run reads the line once it is whole.",
     Code.COMMIT_COMPLETED: "Nothing to do. The file was checked against the ledger, and sealed.",
+    Code.DEBRIS_SKIPPED: "Nothing to do. The tool crashed or wrote twice at once, and no whole record is lost.",
+    Code.BATCH_MENDED: "Find out what removed or damaged the file.",
+    Code.LINES_REMADE: "The events keep their ids. Whoever copied these days' files must copy them again.",
     Code.DAY_RESTORED: "Find out what removed the files.",
     Code.VIEWS_NOT_UPDATED: "Close the database, then run any `eventbus run` or `eventbus query`.",
 }

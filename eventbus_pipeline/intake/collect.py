@@ -1,6 +1,7 @@
 """Goes through the inbox and the named paths, and accounts for every file: a snapshot, a reason, or a fault."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -66,7 +67,11 @@ class Collector:
             grouped.setdefault(self.file_of(fault.source_uri or ""), []).append(fault)
         return grouped
 
-    def collect(self, path: Path, *, named: bool) -> None:
+    def collect(self, inbox: Sequence[Path], named: Sequence[Path]) -> None:
+        for path in dict.fromkeys([*inbox, *named]):
+            self._collect(path, named=path in named)
+
+    def _collect(self, path: Path, *, named: bool) -> None:
         """A path that was named, or one entry of the inbox."""
         kind = kind_of(path.name)
         self.files.add(self._run.folder.relative(path))

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.json_input import check_depth
+from eventbus_pipeline.intake.debris import salvage
 from eventbus_pipeline.intake.split import LINES, VALUES, split, too_large
-from eventbus_pipeline.ledger.entries import Rules
+from eventbus_pipeline.ledger.entry import Rules
 from eventbus_pipeline.sources import format_of
 from eventbus_pipeline.sources.base import Format
 
@@ -26,7 +27,7 @@ _KNOWN_STARTS = {
 
 
 def framing_of(head: bytes, name: str) -> str:
-    head = head.lstrip()
+    head = head.replace(b"\0", b"").lstrip()
     if b"\n" not in head and b"}\r" in head:
         return VALUES  # lines that end in CR alone are values with blanks between them
     if _OBJECT_A_LINE.match(head) and not head.partition(b"\n")[0].count(b'"conversations":'):
@@ -42,6 +43,8 @@ def head_of(path: Path) -> bytes:
 def recognise(path: Path, framing: str, rules: Rules) -> Format | None:
     """The format of the first record that has one. None for a list without records. Raises `EventBusError`."""
     head = head_of(path).lstrip()
+    if framing == LINES:  # a crash can leave NUL bytes before a log's first record
+        head = head.lstrip(b"\0\r\n") or head
     for start, cause in _KNOWN_STARTS.items():
         if head.startswith(start):
             raise EventBusError(Fault(Code.UNRECOGNIZED_INPUT, f"The file is {cause}.", "Download the export again."))
@@ -72,6 +75,10 @@ def _loosely(data: bytes, framing: str, line: int, rules: Rules) -> object:
     try:
         return json.loads(data.decode(errors="replace"), strict=False)
     except ValueError as error:
+        for record in salvage(data, lambda record: format_of(record) is not None)[0] if framing == LINES else ():
+            value = json.loads(record.decode(errors="replace"))
+            if (found := format_of(value)) and found.is_log:
+                return value
         code = Code.MALFORMED_JSONL if framing == LINES else Code.MALFORMED_INPUT
         with suppress(AttributeError):
             line += error.lineno - 1 if framing == VALUES else 0  # type: ignore[attr-defined]

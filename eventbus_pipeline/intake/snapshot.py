@@ -1,4 +1,4 @@
-"""Makes a snapshot of one input: a copy under its content hash, of only what is not retained yet."""
+"""Makes a snapshot of one input: a copy in UTF-8, known by its hash, with its format and what it continues."""
 
 import hashlib
 import os
@@ -6,22 +6,30 @@ import re
 import tempfile
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from eventbus_pipeline.contract.errors import EventBusError
+from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.json_input import ANY, MalformedError, check_depth, decode
+from eventbus_pipeline.intake.debris import salvage
 from eventbus_pipeline.intake.decode import as_utf8
 from eventbus_pipeline.intake.find import Kind
 from eventbus_pipeline.intake.recognise import framing_of, head_of, recognise
-from eventbus_pipeline.intake.split import LINES, split
+from eventbus_pipeline.intake.split import LINES, WHOLE, split
 from eventbus_pipeline.intake.unpack import Member
-from eventbus_pipeline.ledger.entries import Ledger, Rules, Snapshot
-from eventbus_pipeline.storage.files import blocks, publish, sha256_of
-from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.ledger import raw
+from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.ledger.entry import Rules, Snapshot
+from eventbus_pipeline.sources import claimed_by
+from eventbus_pipeline.sources.base import Format
+from eventbus_pipeline.storage.files import blocks, place, sha256_of
 from eventbus_pipeline.storage.progress import Progress
 
 _DAY_FILE = re.compile(r"\d{4}-\d\d-\d\d\.jsonl$")
+_EARLIER_STATES_TRIED = 8
+
+Links = list[tuple[int, str]]
+"""For each retained file that holds a part of a snapshot: the offset at which that part begins, and its URI."""
 
 
 @dataclass
@@ -32,32 +40,62 @@ class Input:
     snapshot: Snapshot
     draft: Path | None = None
     """The copy, until it is admitted. None if the snapshot has been seen before."""
+    links: Links = field(default_factory=list)
+    is_retained: bool = False
+    """The copy was made from `raw`, to be read again."""
+
+    @property
+    def size(self) -> int:
+        return self.draft.stat().st_size if self.draft else 0
+
+
+def name_of(origin: str) -> str:
+    """The last three parts of a path: enough for any format that is known by its place."""
+    return "/".join(re.split(r"[/\\!]", origin)[-3:])
+
+
+def links_of(chain: list[Snapshot]) -> Links:
+    return [(start, link.uri or "") for start, link in zip([0, *(s.bytes for s in chain)], chain, strict=False)]
 
 
 class Retainer:
-    def __init__(self, folder: DataFolder, ledger: Ledger, rules: Rules, scratch: Path) -> None:
-        self._folder, self._ledger, self._rules, self._scratch = folder, ledger, rules, scratch
+    def __init__(self, ledger: Ledger, rules: Rules, scratch: Path) -> None:
+        self._ledger, self._rules, self._scratch = ledger, rules, scratch
         self._fresh: dict[str, Snapshot] = {}
-        self._by_head: dict[str, list[Snapshot]] = {}
-        for snapshot in ledger.snapshots.values():
-            if snapshot.framing == LINES and snapshot.uri:
-                self._by_head.setdefault(snapshot.head, []).append(snapshot)
 
     def known(self, sha256: str) -> Snapshot | None:
-        admitted = self._ledger.holds(self._folder, sha256)
-        return self._ledger.snapshots[sha256] if admitted else self._fresh.get(sha256)
+        admitted = self._ledger.snapshot(sha256)
+        return admitted if admitted and self._ledger.is_held(admitted) else self._fresh.get(sha256)
 
     def retain(self, member: Member) -> tuple[Input | None, int | None]:
         """The input, or None if it has no record yet; and the number of a last line that is still being written."""
         descriptor, name = tempfile.mkstemp(dir=self._scratch)
         os.close(descriptor)
-        draft, found = Path(name), None
+        draft, found, waiting_line = Path(name), None, None
         try:
-            found, waiting_line = self._snapshot(member, draft)
+            if claimant := claimed_by(name_of(member.origin)):
+                found = self._whole(member, claimant, draft)
+            else:
+                found, waiting_line = self._snapshot(member, draft)
             return found, waiting_line
         finally:
             if found is None or found.draft is None:
                 draft.unlink()
+
+    def _whole(self, member: Member, found: Format, draft: Path) -> Input | None:
+        """Its name is part of what it says, and so of its hash."""
+        if member.size > self._rules.max_record_bytes:
+            message = f"It is larger than {self._rules.max_record_bytes / 1e6:g} MB (EVENTBUS_MAX_RECORD_MB)."
+            raise EventBusError(Fault(Code.INPUT_TOO_LARGE, message))
+        name, content = name_of(member.origin), _write(member.blocks, draft, Progress("Copying", member.size))
+        sha256 = hashlib.sha256(f"{content}{name}".encode(errors="replace")).hexdigest()
+        if known := self._seen_before(sha256, draft):
+            return Input(member.origin, known)
+        uri = f"raw/{content}.txt.zst"
+        snapshot = self._fresh[sha256] = Snapshot(
+            sha256, draft.stat().st_size, uri, content, found.name, WHOLE, "", name=name
+        )
+        return Input(member.origin, snapshot, draft, [(0, uri)])
 
     def _snapshot(self, member: Member, draft: Path) -> tuple[Input | None, int | None]:
         sha256 = _write(as_utf8(member.blocks), draft, Progress(f"Copying {member.origin}", member.size))
@@ -68,11 +106,8 @@ class Retainer:
         half = self._half_line(draft) if framing == LINES else None
         if half and half[0] == 0 and head.startswith(b"{"):
             return None, half[1]
-        if (
-            framing == LINES
-            and not head.strip()
-            and (member.kind is not Kind.EXPECTED or _DAY_FILE.search(member.origin))
-        ):
+        may_be_empty = member.kind is not Kind.EXPECTED or _DAY_FILE.search(member.origin)
+        if framing == LINES and not head.strip() and may_be_empty:
             return None, None  # a log that has just begun, or an empty day of another bus
         found = recognise(draft, framing, self._rules)
         if found is None:
@@ -84,21 +119,30 @@ class Retainer:
             if known := self._seen_before(sha256, draft):
                 return Input(member.origin, known), waiting_line
         head_hash = hashlib.sha256(head.partition(b"\n")[0]).hexdigest()[:16]
-        snapshot = Snapshot(sha256, draft.stat().st_size, None, sha256, found.name, framing, head_hash)
-        if framing == LINES:
-            self._keep_only_growth(snapshot, draft)
-        snapshot.uri = f"raw/{snapshot.uri_sha256}.{'jsonl' if framing == LINES else 'json'}"
+        snapshot = Snapshot(sha256, draft.stat().st_size, None, "", found.name, framing, head_hash)
+        snapshot.name = name_of(member.origin)
+        snapshot.uri = f"raw/{sha256}.{'jsonl' if framing == LINES else 'json'}.zst"
+        earlier = self._earlier_state(snapshot, draft) if framing == LINES and not found.holds_conversations else None
+        snapshot.continues = earlier.sha256 if earlier else None
         self._fresh[sha256] = snapshot
-        return Input(member.origin, snapshot, draft), waiting_line
+        return Input(member.origin, snapshot, draft, links_of(self._ledger.chain(snapshot))), waiting_line
 
     def _seen_before(self, sha256: str, draft: Path) -> Snapshot | None:
-        """An input that was admitted before also puts back whatever `raw` has lost of it."""
-        if sha256 in self._ledger.snapshots:
-            start = 0
-            for link in self._ledger.chain(self._ledger.snapshots[sha256]):
-                if link.uri and not (self._folder / link.uri).exists():
-                    publish([(_excerpt(draft, start, link.bytes), self._folder / link.uri)])
-                start = link.bytes
+        """An input that was admitted before also puts back whatever `raw` has lost of it.
+
+        Of an export `raw` had only some conversations. It is then not known, and is admitted and retained anew.
+        """
+        ledger, admitted = self._ledger, self._ledger.snapshot(sha256)
+        if admitted and not ledger.is_held(admitted):
+            chain = ledger.chain(admitted)
+            for (start, uri), link in zip(links_of(chain), chain, strict=True):
+                if uri in ledger.lost_uris:
+                    with draft.open("rb") as whole:
+                        whole.seek(start)
+                        kept = raw.keep(blocks(whole, link.bytes - start), draft.with_suffix(".raw"), uri)
+                    if kept == link.uri_sha256:
+                        place([(draft.with_suffix(".raw"), ledger.folder / uri)])
+                        ledger.lost_uris.discard(uri)
         return self.known(sha256)
 
     def _half_line(self, draft: Path) -> tuple[int, int] | None:
@@ -116,29 +160,20 @@ class Retainer:
             try:
                 decode(data, ANY)
             except MalformedError:
-                return last.offset, last.line
+                is_torn = salvage(data, lambda _: False)[1]
+                return (last.offset, last.line) if is_torn else None
         return None
 
-    def _keep_only_growth(self, snapshot: Snapshot, draft: Path) -> None:
-        shorter = [earlier for earlier in self._by_head.get(snapshot.head, []) if earlier.bytes < snapshot.bytes]
-        for earlier in sorted(shorter, key=lambda earlier: earlier.bytes, reverse=True)[:8]:
-            if sha256_of(draft, earlier.bytes) != earlier.sha256 or not self._ledger.holds(
-                self._folder, earlier.sha256
-            ):
-                continue
+    def _earlier_state(self, snapshot: Snapshot, draft: Path) -> Snapshot | None:
+        """The longest admitted snapshot that the file begins with."""
+        states = self._ledger.beginning_with(snapshot.head, 4 * _EARLIER_STATES_TRIED)
+        shorter = [earlier for earlier in states if earlier.bytes < snapshot.bytes and earlier.framing == LINES]
+        for earlier in sorted(shorter, key=lambda earlier: earlier.bytes, reverse=True)[:_EARLIER_STATES_TRIED]:
             with draft.open("rb") as whole:
-                if not set(os.pread(whole.fileno(), 2, earlier.bytes - 1)) & set(b"\r\n"):
-                    continue  # the old last line itself went on
-            _excerpt(draft, earlier.bytes, snapshot.bytes).replace(draft)
-            snapshot.continues, snapshot.uri_sha256 = earlier.sha256, sha256_of(draft)
-            return
-
-
-def _excerpt(draft: Path, start: int, end: int) -> Path:
-    with draft.open("rb") as whole, draft.with_suffix(".excerpt").open("wb") as excerpt:
-        whole.seek(start)
-        excerpt.writelines(blocks(whole, end - start))
-    return draft.with_suffix(".excerpt")
+                at_a_line_end = set(os.pread(whole.fileno(), 2, earlier.bytes - 1)) & set(b"\r\n")
+            if at_a_line_end and sha256_of(draft, earlier.bytes) == earlier.sha256 and self._ledger.is_held(earlier):
+                return earlier
+        return None
 
 
 def _write(content: Iterable[bytes], draft: Path, progress: Progress) -> str:

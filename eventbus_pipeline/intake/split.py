@@ -1,5 +1,6 @@
 """Finds the records in a JSON or JSONL file without holding the file in memory, and without judging them."""
 
+import os
 import re
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
@@ -8,8 +9,8 @@ import msgspec
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 
-LINES, VALUES = "lines", "values"
-"""The two framings: a record on each line, or JSON values with arrays opened into their entries."""
+LINES, VALUES, WHOLE = "lines", "values", "whole"
+"""The framings: a record on each line, JSON values with arrays opened into their entries, or the file as one record."""
 
 _NOT_BLANK = re.compile(rb"[^ \t\r\n]")
 _WRAPPER = re.compile(rb'\{\s*(?:"(?:events|messages)"|(?:"[^"]*"\s*:[^\[]*?,\s*)??"conversations")\s*:\s*(?=\[)')
@@ -18,6 +19,7 @@ _SCALAR = re.compile(rb'[^\s,\[\]{}"]+')
 _TRAILING = re.compile(r"trailing characters \(byte (\d+)\)")
 _SKIP = msgspec.json.Decoder(msgspec.Raw)
 _LOOKAHEAD = 4096
+_SHORT_LINE = 1 << 20
 
 
 class Span(NamedTuple):
@@ -33,6 +35,8 @@ def too_large(limit: int, line: int) -> Fault:
 
 def split(file: BinaryIO, framing: str, max_bytes: int, chunk_bytes: int = 1 << 22) -> Iterator[Span]:
     """Raises `EventBusError` where the rest of the file cannot be told apart. An overlong line is still a span."""
+    if framing == WHOLE:
+        return iter([Span(0, file.seek(0, 2), 1)])
     return _lines(file) if framing == LINES else _Values(file, max_bytes, chunk_bytes).records()
 
 
@@ -44,6 +48,20 @@ def _lines(file: BinaryIO) -> Iterator[Span]:
             size, blank = size + len(part), blank and part.isspace()
         if not blank:
             yield Span(offset, size, number)
+        offset, number = offset + size, number + 1
+
+
+def lines_with_data(file: BinaryIO, offset: int, number: int, max_bytes: int) -> Iterator[tuple[Span, bytes]]:
+    """Every line from the offset on, blank ones too. Of an overlong line, only its start is given."""
+    file.seek(offset)
+    while data := file.readline(_SHORT_LINE):
+        size = len(data)
+        if not data.endswith(b"\n"):
+            part = data
+            while not part.endswith(b"\n") and (part := file.readline(_SHORT_LINE)):
+                size += len(part)
+            data = os.pread(file.fileno(), size, offset) if size <= max_bytes else data
+        yield Span(offset, size, number), data if size <= max_bytes else data[:4096]
         offset, number = offset + size, number + 1
 
 

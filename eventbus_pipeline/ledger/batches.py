@@ -1,85 +1,121 @@
-"""Staged batches: for each ledger entry, its lines as Parquet with a row group for each slice, and three side tables.
+"""Batches: for each entry, one file with the lines that it admitted and its later readings.
 
-They are derived from `raw`, and written again from there when lost.
+A batch is a row of zstd frames, one for each slice and for each piece of readings, so `zstd -d` gives JSONL. A last
+frame, which `zstd` skips, says where each is. A frame is known by the SHA-256 of what it holds, which the entry has.
 """
 
 import hashlib
+import os
+import struct
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Final, Literal
+from typing import BinaryIO, Final, NamedTuple
 
-import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
+import msgspec
+import zstandard
 
-from eventbus_pipeline.contract.errors import UnknownVersionError, unknown_version
-from eventbus_pipeline.ledger.entries import BatchLostError, Slice
+from eventbus_pipeline.contract.readings import READING, Reading, serial_of
+from eventbus_pipeline.ledger.entry import Entry
 from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.storage.versioned import require_version
 
-STAGED_VERSION: Final = "staged_batch.v1"
-LINE_SCHEMA = pa.schema([pa.field("line", pa.large_binary(), nullable=False)], {"schema_version": STAGED_VERSION})
+BATCH_VERSION: Final = "batch.v1"
+BATCHES = "ledger/batches"
 
-SideTable = Literal["keys", "titles", "revisions"]
-
-
-def batch_folder(folder: DataFolder, entry: int) -> Path:
-    return folder / f"staged/{entry:08}"
-
-
-def part_name(part: int) -> str:
-    return f"part-{part:05}.parquet"
+_SKIPPABLE = 0x184D2A50
+_SIZE = struct.Struct("<I")
+_LEVEL = 1
 
 
-def lines_writer(path: Path) -> pq.ParquetWriter:
-    options = {"compression": "zstd", "compression_level": -7, "use_dictionary": False, "write_statistics": False}
-    return pq.ParquetWriter(path, LINE_SCHEMA, **options)
+class BatchLostError(Exception):
+    """An entry's batch is missing or damaged. The argument is the entry's number."""
 
 
-def write_lines(writer: pq.ParquetWriter, data: bytes, sizes: list[int]) -> None:
-    offsets = pa.py_buffer(np.cumsum([0, *sizes], dtype=np.int64))
-    lines = pa.Array.from_buffers(pa.large_binary(), len(sizes), [None, offsets, pa.py_buffer(data)])
-    writer.write_table(pa.table([lines], schema=LINE_SCHEMA), row_group_size=len(sizes))
+class Frame(NamedTuple):
+    sha256: str
+    compressed: bytes
+
+    @classmethod
+    def of(cls, data: bytes) -> "Frame":
+        return cls(hashlib.sha256(data).hexdigest(), zstandard.compress(data, _LEVEL))
 
 
-def write_side_table(path: Path, table: pa.Table) -> None:
-    versioned = table.replace_schema_metadata({"schema_version": STAGED_VERSION})
-    pq.write_table(versioned, path, use_dictionary=False, write_statistics=False, write_page_checksum=True)
+class _Contents(msgspec.Struct):
+    schema_version: str
+    frames: dict[str, tuple[int, int]]
+    readings: list[str]
+    """An entry of version 1 does not name its readings, so the batch does."""
 
 
-def _open(path: Path) -> pq.ParquetFile:
-    file = pq.ParquetFile(path, page_checksum_verification=True, pre_buffer=False)
-    found = (file.metadata.metadata or {}).get(b"schema_version", b"").decode(errors="replace")
-    if found != STAGED_VERSION:
-        if found.startswith("staged_batch."):
-            raise UnknownVersionError(unknown_version(found, STAGED_VERSION, str(path)))
-        raise pa.ArrowInvalid("not a staged file")
-    return file
+def batch_path(number: int) -> str:
+    return f"{BATCHES}/{number:08}.jsonl.zst"
 
 
-def read_side_table(folder: DataFolder, entry: int, name: SideTable) -> pa.Table:
-    try:
-        with _open(batch_folder(folder, entry) / f"{name}.parquet") as file:
-            return file.read(use_threads=False)
-    except (OSError, pa.ArrowException):
-        raise BatchLostError(entry) from None
+class BatchWriter:
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self.contents = _Contents(BATCH_VERSION, {}, [])
+
+    def add(self, frame: Frame, *, readings: bool = False) -> None:
+        self.contents.frames[frame.sha256] = (self._file.tell(), len(frame.compressed))
+        self.contents.readings += [frame.sha256] * readings
+        self._file.write(frame.compressed)
 
 
-class SliceReader:
-    """Reads slices, each checked against its hash in the ledger. Keeps the last file open for the next day."""
+@contextmanager
+def writing_batch(draft: Path) -> Iterator[BatchWriter]:
+    with draft.open("wb") as file:
+        writer = BatchWriter(file)
+        yield writer
+        contents = msgspec.json.encode(writer.contents)
+        file.write(_SIZE.pack(_SKIPPABLE) + _SIZE.pack(len(contents) + 4) + contents + _SIZE.pack(len(contents)))
+
+
+class BatchReader:
+    """Everything that it returns has been checked against its hash. Else it raises `BatchLostError`."""
 
     def __init__(self, folder: DataFolder) -> None:
         self._folder = folder
-        self._open: dict[tuple[int, int], pq.ParquetFile] = {}
+        self._contents: dict[int, _Contents] = {}
 
-    def read(self, slices: list[Slice]) -> Iterator[memoryview]:
-        for piece in slices:
-            try:
-                if (where := (piece.entry, piece.part)) not in self._open:
-                    self._open = {where: _open(batch_folder(self._folder, piece.entry) / part_name(piece.part))}
-                lines = self._open[where].read_row_group(piece.row_group, use_threads=False).column(0)
-                data = memoryview(lines.combine_chunks().buffers()[2])[: piece.bytes]
-            except (OSError, IndexError, pa.ArrowException):
-                raise BatchLostError(piece.entry) from None
-            if hashlib.sha256(data).hexdigest() != piece.sha256:
-                raise BatchLostError(piece.entry)
-            yield data
+    def frame(self, number: int, sha256: str) -> bytes:
+        with self._open(number) as (descriptor, contents):
+            offset, size = contents.frames[sha256]
+            # As a stream, for the size in a damaged frame's header must not be believed.
+            data = zstandard.ZstdDecompressor().decompressobj().decompress(os.pread(descriptor, size, offset))
+        if hashlib.sha256(data).hexdigest() != sha256:
+            raise BatchLostError(number)
+        return data
+
+    def reading_frames(self, entry: Entry) -> list[str]:
+        if not entry.is_v1:
+            return entry.readings
+        with self._open(entry.number) as (_, contents):
+            return contents.readings
+
+    def readings(self, entry: Entry) -> Iterator[list[tuple[int, Reading]]]:
+        """The entry's readings with their serials, a frame at a time."""
+        serial = serial_of(entry.number, 0)
+        for sha256 in self.reading_frames(entry):
+            readings = READING.decode_lines(self.frame(entry.number, sha256))
+            yield list(enumerate(readings, serial))
+            serial += len(readings)
+
+    @contextmanager
+    def _open(self, number: int) -> Iterator[tuple[int, _Contents]]:
+        try:
+            with (self._folder / batch_path(number)).open("rb", buffering=0) as file:
+                if number not in self._contents:
+                    self._contents[number] = _read_contents(file.fileno(), number)
+                yield file.fileno(), self._contents[number]
+        except (FileNotFoundError, KeyError, ValueError, struct.error, zstandard.ZstdError):
+            raise BatchLostError(number) from None
+
+
+def _read_contents(descriptor: int, number: int) -> _Contents:
+    end = os.fstat(descriptor).st_size - 4
+    (size,) = _SIZE.unpack(os.pread(descriptor, 4, max(end, 0)))
+    data = os.pread(descriptor, size, end - size) if size <= end else b""
+    require_version(data, BATCH_VERSION, batch_path(number))
+    return msgspec.json.decode(data, type=_Contents)

@@ -1,166 +1,275 @@
-"""The ledger: every admitted batch, in order. A day file is a pure function of it.
+"""The ledger as a run sees it: an index of the entries in SQLite, so that no run reads them all.
 
-An entry is one file, written once. Its rename is the commit point of an admission.
+The index is derived. It takes up new entries when it is opened, and is made again if it is lost, damaged, or
+belongs to another ledger.
 """
 
 import hashlib
-from dataclasses import dataclass, field
+import sqlite3
+import weakref
+from collections import Counter
+from collections.abc import Iterable
+from functools import cached_property
 from pathlib import Path
-from typing import Final
+from typing import Any
 
 import msgspec
 
-from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
-from eventbus_pipeline.storage.files import names_in, write_atomically
+from eventbus_pipeline.contract.errors import UnknownVersionError, unknown_version
+from eventbus_pipeline.ledger.entry import Entry, Rules, Slice, Snapshot, entry_path, last_number, read_chain
+from eventbus_pipeline.storage.files import make_folder, names_in, sha256_of, write_atomically
 from eventbus_pipeline.storage.folder import DataFolder
-from eventbus_pipeline.storage.versioned import require_version
+from eventbus_pipeline.storage.locks import locked
 
-LEDGER_VERSION: Final = "ledger_entry.v1"
+_INDEX = "state/ledger.sqlite"
+_VERSION = 1
+_ENTRIES_CHECKED = 16
+"""A run compares this many of the newest entries with their hashes. `verify --deep` compares them all."""
 
-
-class Rules(msgspec.Struct, frozen=True):
-    """Everything beside its bytes that decides how a snapshot parses. Kept, so that it parses the same years later."""
-
-    earliest_ms: int
-    latest_ms: int
-    max_record_bytes: int
-    max_json_depth: int
-    mask_credentials: bool
-
-
-class Snapshot(msgspec.Struct, omit_defaults=True):
-    """One input file, as UTF-8. Of a file that has grown, `uri` holds only what is new."""
-
-    sha256: str
-    bytes: int
-    uri: str | None
-    """None for a file of producers' records: it may hold credentials, and the journal has what was accepted."""
-    uri_sha256: str
-    format: str
-    framing: str
-    head: str
-    """A hash of the first line, to find the file again when it has grown."""
-    continues: str | None = None
-    """The `sha256` of the snapshot that this file begins with."""
-    messages: int = 0
-    skipped: dict[str, int] = {}
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE entries (
+    number INTEGER PRIMARY KEY, sha256, run_id, journal_through, has_batch, has_readings, starts_over,
+    earliest_ms, max_record_bytes, max_json_depth);
+CREATE TABLE slices (day, entry, sha256, slice);
+CREATE TABLE days (day PRIMARY KEY, bytes, events, given_up_at) WITHOUT ROWID;
+CREATE TABLE snapshots (sha256 UNIQUE, head, uri, continues, readers, unknown_types, run_id, snapshot);
+CREATE INDEX resets ON entries (number) WHERE starts_over;
+CREATE INDEX by_day ON slices (day);
+CREATE INDEX by_head ON snapshots (head);
+CREATE INDEX by_start ON snapshots (continues);
+CREATE INDEX by_readers ON snapshots (readers) WHERE uri IS NOT NULL;
+CREATE INDEX by_uri ON snapshots (uri);
+CREATE INDEX with_unknown ON snapshots (sha256) WHERE unknown_types IS NOT NULL;
+PRAGMA user_version = {_VERSION};
+COMMIT;
+"""
+_SLICE, _SNAPSHOT = msgspec.json.Decoder(Slice), msgspec.json.Decoder(Snapshot)
 
 
-class Slice(msgspec.Struct, frozen=True):
-    """Consecutive lines of one day, and the row group of the staged batch that holds them."""
-
-    entry: int
-    day: str
-    roles: dict[str, int]
-    bytes: int
-    sha256: str
-    part: int
-    row_group: int
-
-    @property
-    def events(self) -> int:
-        return sum(self.roles.values())
-
-
-class Entry(msgspec.Struct):
-    schema_version: str
-    number: int
-    previous_sha256: str
-    run_id: str
-    rules: Rules
-    journal_through: int
-    """The last position of the journal that the ledger holds, with this entry."""
-    titles: int
-    revisions: int
-    snapshots: list[Snapshot]
-    slices: list[Slice]
-
-
-class BatchLostError(Exception):
-    """An entry's staged batch is missing or damaged. The argument is the entry's number."""
-
-
-def entry_path(number: int) -> str:
-    return f"ledger/{number:08}.json"
-
-
-@dataclass
 class Ledger:
-    entries: list[Entry] = field(default_factory=list)
-    hashes: list[str] = field(default_factory=list)
-    days: dict[str, list[Slice]] = field(default_factory=dict)
-    snapshots: dict[str, Snapshot] = field(default_factory=dict)
+    """The ledger as it stood when it was loaded, and whatever has been appended through this object."""
+
+    def __init__(self, folder: DataFolder | None = None, index: Path | str = ":memory:") -> None:
+        """Use `load`. Without arguments this is an empty ledger, for looking at a bus whose own is damaged."""
+        self.folder = folder or DataFolder(Path())
+        self._connection = sqlite3.connect(index, isolation_level=None, timeout=60, check_same_thread=False)
+        weakref.finalize(self, self._connection.close)
+        version = self._connection.execute("PRAGMA user_version").fetchone()[0]
+        if version > _VERSION:
+            raise UnknownVersionError(unknown_version(f"ledger_index.v{version}", f"ledger_index.v{_VERSION}", _INDEX))
+        if not version:
+            self._connection.executescript(_SCHEMA)
+        self.size, self.last_hash, self.journal_through = 0, "", 0
+        self.last_run_id: str | None = None
+        self.started_over_at = 0
+        """The last entry that gave something up. Readings before it do not count."""
+        self._days: dict[str, tuple[int, int, int]] = {}
 
     @classmethod
     def load(cls, folder: DataFolder) -> "Ledger":
-        """Read every entry, and check that each names the hash of the one before."""
-        ledger = cls()
-        numbers = [
-            int(name[:8]) for name in names_in(folder / "ledger") if name[:8].isdecimal() and name[8:] == ".json"
-        ]
-        for number in range(1, max(numbers, default=0) + 1):
+        """Raises if an entry that it has to read is damaged, or of a newer version."""
+        with locked(folder, "ledger"):
+            path = make_folder(folder / "state") / Path(_INDEX).name
             try:
-                data = (folder / entry_path(number)).read_bytes()
-                require_version(data, LEDGER_VERSION, entry_path(number))
-                entry = msgspec.json.decode(data, type=Entry)
-            except (FileNotFoundError, ValueError):
-                raise _damaged(number, "is missing or unreadable") from None
-            if (entry.number, entry.previous_sha256) != (number, ledger.last_hash):
-                raise _damaged(max(number - 1, 1), "does not match the hash in the entry after it")
-            ledger._add(entry, data)
-        return ledger
+                ledger = cls(folder, path)
+                if ledger._is_of_these_entries():
+                    return ledger._caught_up()
+            except sqlite3.DatabaseError as error:
+                if error.sqlite_errorcode not in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+                    raise _as_os_error(error) from error
+            for name in (f"{path}-journal", path):
+                Path(name).unlink(missing_ok=True)
+            try:
+                return cls(folder, path)._caught_up()
+            except sqlite3.Error as error:
+                raise _as_os_error(error) from error
 
-    def _add(self, entry: Entry, data: bytes) -> None:
-        self.entries.append(entry)
-        self.hashes.append(hashlib.sha256(data).hexdigest())
-        self.snapshots |= {snapshot.sha256: snapshot for snapshot in entry.snapshots}
-        for piece in entry.slices:
-            self.days.setdefault(piece.day, []).append(piece)
+    def _is_of_these_entries(self) -> bool:
+        sql = "SELECT number, sha256 FROM entries ORDER BY number DESC LIMIT ?"
+        newest = self._connection.execute(sql, [_ENTRIES_CHECKED]).fetchall()
+        if newest and newest[0][0] > last_number(self.folder):
+            return False
+        paths = [(self.folder / entry_path(number), sha256) for number, sha256 in newest]
+        return all(path.exists() and sha256_of(path) == sha256 for path, sha256 in paths)
 
-    def append(self, folder: DataFolder, entry: Entry, scratch: Path) -> None:
+    def _caught_up(self) -> "Ledger":
+        self._read_state()
+        if self.size < last_number(self.folder):
+            self._index(read_chain(self.folder, self.size, self.last_hash))
+        return self
+
+    def _read_state(self) -> None:
+        ask = self._connection.execute
+        if last := ask("SELECT number, sha256, run_id, journal_through FROM entries ORDER BY 1 DESC").fetchone():
+            self.size, self.last_hash, self.last_run_id, self.journal_through = last
+        self.started_over_at = ask("SELECT max(number) FROM entries WHERE starts_over").fetchone()[0] or 0
+        self._days = {row[0]: row[1:] for row in ask("SELECT * FROM days")}
+
+    def append(self, entry: Entry, scratch: Path) -> None:
         data = msgspec.json.encode(entry) + b"\n"
-        write_atomically(folder / entry_path(entry.number), data, scratch)
-        self._add(entry, data)
+        with locked(self.folder, "ledger"):
+            write_atomically(self.folder / entry_path(entry.number), data, scratch)
+            try:
+                self._index([(entry, hashlib.sha256(data).hexdigest())])
+            except sqlite3.Error as error:
+                raise _as_os_error(error) from error
+        vars(self).pop("lost_uris", None)
+
+    def _index(self, entries: Iterable[tuple[Entry, str]]) -> None:
+        with self._connection as connection:
+            connection.execute("BEGIN IMMEDIATE")
+            for entry, sha256 in entries:
+                _index_entry(connection, entry, sha256)
+        self._read_state()
+
+    def _column(self, sql: str, *values: object) -> list[Any]:
+        try:
+            return [row[0] for row in self._connection.execute(sql, values)]
+        except sqlite3.Error as error:
+            raise _as_os_error(error) from error
+
+    def hash_at(self, number: int) -> str | None:
+        return next(iter(self._column("SELECT sha256 FROM entries WHERE number = ?", number)), None)
+
+    def entries_with_batch(self) -> list[int]:
+        return self._column("SELECT number FROM entries WHERE has_batch AND number <= ?", self.size)
+
+    def entries_with_readings(self, after: int) -> list[int]:
+        sql = "SELECT number FROM entries WHERE number > ? AND number <= ? AND has_readings"
+        return self._column(sql, max(after, self.started_over_at), self.size)
+
+    def widest(self, rules: Rules) -> Rules:
+        """Rules under which everything that was ever admitted is admitted again."""
+        earliest, size, depth = (
+            self._column(f"SELECT {aggregate} FROM entries")[0]
+            for aggregate in ("min(earliest_ms)", "max(max_record_bytes)", "max(max_json_depth)")
+        )
+        return msgspec.structs.replace(
+            rules,
+            earliest_ms=min(earliest, rules.earliest_ms),
+            max_record_bytes=max(size, rules.max_record_bytes),
+            max_json_depth=max(depth, rules.max_json_depth),
+        )
 
     @property
-    def last_hash(self) -> str:
-        return self.hashes[-1] if self.hashes else ""
-
-    @property
-    def journal_through(self) -> int:
-        return self.entries[-1].journal_through if self.entries else 0
-
-    @property
-    def size(self) -> int:
-        """How many entries there are."""
-        return len(self.entries)
-
-    @property
-    def last_run_id(self) -> str | None:
-        return self.entries[-1].run_id if self.entries else None
-
-    def slices_of(self, day: str) -> list[Slice]:
-        return self.days.get(day, [])
+    def days(self) -> list[str]:
+        return list(self._days)
 
     def bytes_of(self, day: str) -> int:
         """The size of the day's file once it is complete."""
-        return sum(piece.bytes for piece in self.days.get(day, []))
+        return self._days[day][0] if day in self._days else 0
+
+    def events_of(self, day: str) -> int:
+        return self._days[day][1] if day in self._days else 0
+
+    def given_up_at(self, day: str) -> int:
+        """The last entry that gave up a slice of the day, or 0."""
+        return self._days[day][2] if day in self._days else 0
+
+    def slices_of(self, day: str) -> list[Slice]:
+        sql = "SELECT slice FROM slices WHERE day = ? AND entry <= ? ORDER BY rowid"
+        return list(map(_SLICE.decode, self._column(sql, day, self.size))) if day in self._days else []
+
+    def slices_in(self, entry: Entry) -> list[Slice]:
+        """Those of the entry that have not been given up."""
+        return [p for p in entry.slices if not self.given_up_at(p.day) or p in self.slices_of(p.day)]
+
+    def _snapshots(self, condition: str, *values: object) -> list[Snapshot]:
+        return list(map(_SNAPSHOT.decode, self._column(f"SELECT snapshot FROM snapshots WHERE {condition}", *values)))
+
+    def snapshot(self, sha256: str) -> Snapshot | None:
+        return next(iter(self._snapshots("sha256 = ?", sha256)), None)
+
+    def retained(self) -> list[Snapshot]:
+        """Every snapshot that has a file in `raw`, oldest first."""
+        return self._snapshots("uri IS NOT NULL ORDER BY rowid")
+
+    def beginning_with(self, head: str, most: int) -> list[Snapshot]:
+        """The newest retained snapshots that have this first line."""
+        return self._snapshots("head = ? AND uri IS NOT NULL ORDER BY rowid DESC LIMIT ?", head, most)
+
+    def admitted_by(self, snapshot: Snapshot) -> str:
+        """The id of the run that first took it in."""
+        return str(self._column("SELECT run_id FROM snapshots WHERE sha256 = ?", snapshot.sha256)[0])
 
     def chain(self, snapshot: Snapshot) -> list[Snapshot]:
         """The snapshots whose retained files, joined, are this one's bytes."""
         chain = [snapshot]
-        while chain[-1].continues:
-            chain.append(self.snapshots[chain[-1].continues])
+        while chain[-1].continues and (earlier := self.snapshot(chain[-1].continues)):
+            chain.append(earlier)
         return chain[::-1]
 
-    def holds(self, folder: DataFolder, sha256: str) -> bool:
-        """Whether these bytes were admitted, and what was retained of them is still there."""
-        snapshot = self.snapshots.get(sha256)
-        return snapshot is not None and all(not s.uri or (folder / s.uri).is_file() for s in self.chain(snapshot))
+    @cached_property
+    def lost_uris(self) -> set[str]:
+        """The files that should be in `raw`, and are not."""
+        present = {f"{name}/{file}" for name in ("raw", "raw/journal") for file in names_in(self.folder / name)}
+        return set(self._column("SELECT uri FROM snapshots WHERE uri IS NOT NULL")) - present
+
+    def is_held(self, snapshot: Snapshot) -> bool:
+        """Whether what was retained of it is still there."""
+        return not self.lost_uris or not any(link.uri in self.lost_uris for link in self.chain(snapshot))
+
+    def reader_sets(self) -> list[dict[str, int]]:
+        """Each set of reader versions that some retained snapshot was last read by. Version 0 is "read it again"."""
+        found = self._column("SELECT DISTINCT readers FROM snapshots WHERE uri IS NOT NULL")
+        return [msgspec.json.decode(text) for text in found]
+
+    def read_by(self, readers: dict[str, int]) -> list[Snapshot]:
+        return self._snapshots("readers = ? AND uri IS NOT NULL", _json(readers))
+
+    def unknown_types(self) -> dict[str, int]:
+        """How many records and blocks of each type no reader knew, in the last state of each file."""
+        sql = """SELECT unknown_types FROM snapshots AS s WHERE unknown_types IS NOT NULL
+            AND NOT EXISTS (SELECT 1 FROM snapshots WHERE continues = s.sha256)"""
+        total = Counter[str]()
+        for text in self._column(sql):
+            total.update(msgspec.json.decode(text))
+        return dict(sorted(total.items()))
 
 
-def _damaged(number: int, cause: str) -> EventBusError:
-    remedy = "Restore `ledger` from a backup, or see 'A lost ledger' in the runbook."
-    return EventBusError(
-        Fault(Code.MANIFEST_MISMATCH, f"The ledger entry {cause}.", remedy, source_uri=entry_path(number))
+def _index_entry(connection: sqlite3.Connection, entry: Entry, sha256: str) -> None:
+    rules, has_readings = entry.rules, bool(entry.readings) or entry.is_v1
+    connection.execute(
+        "INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        [
+            *(entry.number, sha256, entry.run_id, entry.journal_through, bool(entry.slices) or has_readings),
+            *(has_readings, entry.starts_over, rules.earliest_ms, rules.max_record_bytes, rules.max_json_depth),
+        ],
     )
+    for piece in entry.given_up:
+        connection.execute("DELETE FROM slices WHERE (day, entry, sha256) = (?, ?, ?)", _slice_row(piece)[:3])
+        sql = "UPDATE days SET bytes = bytes - ?, events = events - ?, given_up_at = ? WHERE day = ?"
+        connection.execute(sql, [piece.bytes, piece.events, entry.number, piece.day])
+    if entry.starts_over:
+        connection.execute("UPDATE snapshots SET readers = json_object(json_extract(snapshot, '$.format'), 0)")
+    connection.executemany("INSERT INTO slices VALUES (?, ?, ?, ?)", map(_slice_row, entry.slices))
+    connection.executemany(
+        """INSERT INTO days VALUES (?, ?, ?, 0)
+        ON CONFLICT (day) DO UPDATE SET bytes = bytes + excluded.bytes, events = events + excluded.events""",
+        [(piece.day, piece.bytes, piece.events) for piece in entry.slices],
+    )
+    connection.executemany(
+        """INSERT INTO snapshots VALUES (?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (sha256) DO UPDATE SET
+        uri = excluded.uri, readers = excluded.readers, unknown_types = excluded.unknown_types,
+        continues = excluded.continues, snapshot = excluded.snapshot""",
+        [
+            (
+                *(s.sha256, s.head, s.uri, s.continues, _json(s.readers or {s.format: 1})),
+                *(_json(s.unknown_types) if s.unknown_types else None, entry.run_id, _json(s)),
+            )
+            for s in entry.snapshots
+        ],
+    )
+
+
+def _slice_row(piece: Slice) -> tuple[str, int, str, str]:
+    return piece.day, piece.entry, piece.sha256, _json(piece)
+
+
+def _json(value: object) -> str:
+    return msgspec.json.encode(value).decode()
+
+
+def _as_os_error(error: sqlite3.Error) -> OSError:
+    return OSError(None, f"The ledger's index failed ({error}). If the disk is sound, delete the file", _INDEX)

@@ -24,6 +24,7 @@ from eventbus_pipeline.contract.producers.base import Stored, Submission
 from eventbus_pipeline.contract.producers.registry import CONTRACTS
 from eventbus_pipeline.contract.times import iso, now_ms
 from eventbus_pipeline.contract.wire import encode_line, json_text
+from eventbus_pipeline.ledger.raw import kept_lines
 from eventbus_pipeline.storage.files import make_folder, names_in
 from eventbus_pipeline.storage.folder import JOURNAL, DataFolder
 from eventbus_pipeline.storage.locks import locked
@@ -131,7 +132,7 @@ def _prepare(connection: sqlite3.Connection, folder: DataFolder, extracted: int)
     for statement in () if version else _SCHEMA:
         connection.execute(statement)
     for name in names_in(folder / _EXTRACTS):
-        if name.endswith(".jsonl") and name[0].isdecimal():
+        if name.endswith((".jsonl", ".jsonl.zst")) and name[0].isdecimal():
             _restore(Journal(connection), folder, f"{_EXTRACTS}/{name}")
     if Journal(connection).last_position < extracted:
         message, remedy = "The journal and its extracts hold less than the ledger.", "Restore `raw` from a backup."
@@ -140,17 +141,16 @@ def _prepare(connection: sqlite3.Connection, folder: DataFolder, extracted: int)
 
 
 def _restore(journal: Journal, folder: DataFolder, uri: str) -> None:
-    with (folder / uri).open("rb") as extract:
-        for line in extract:
-            try:
-                require_version(line, EXTRACT_VERSION, uri)
-                row = msgspec.json.decode(line)
-                if row["position"] > journal.last_position:
-                    journal.insert(Stored.from_extract(row))
-            except (ValueError, KeyError):
-                remedy = "Restore this file or the journal from a backup."
-                fault = Fault(Code.STORAGE_UNAVAILABLE, "The journal's extract is damaged.", remedy, source_uri=uri)
-                raise StorageError(fault) from None
+    try:
+        for line in kept_lines(folder, uri):
+            require_version(line, EXTRACT_VERSION, uri)
+            row = msgspec.json.decode(line)
+            if row["position"] > journal.last_position:
+                journal.insert(Stored.from_extract(row))
+    except (ValueError, KeyError):
+        remedy = "Restore this file or the journal from a backup."
+        fault = Fault(Code.STORAGE_UNAVAILABLE, "The journal's extract is damaged.", remedy, source_uri=uri)
+        raise StorageError(fault) from None
 
 
 def write_extract(folder: DataFolder, after: int, through: int, draft: Path) -> str:
@@ -160,4 +160,4 @@ def write_extract(folder: DataFolder, after: int, through: int, draft: Path) -> 
             with transaction(folder) as journal:
                 page = journal.select("position > ? AND position <= ? ORDER BY 1", start, min(start + 1000, through))
             extract.writelines(encode_line({"schema_version": EXTRACT_VERSION} | row._asdict()) for row in page)
-    return f"{_EXTRACTS}/{after + 1:012}.jsonl"
+    return f"{_EXTRACTS}/{after + 1:012}.jsonl.zst"

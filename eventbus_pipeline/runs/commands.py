@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date
 
-from eventbus_pipeline import lazy
+from eventbus_pipeline.admission.recover import mending
+from eventbus_pipeline.bus.rebuild import rebuild_days
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, error_for, storage_errors
 from eventbus_pipeline.contract.run_record import RunRecord
 from eventbus_pipeline.contract.times import checked_day
@@ -52,9 +53,8 @@ def verify(
 def rebuild(days: Iterable[Day], *, data: StrPath | None = None) -> RunRecord:
     """Set the days' damaged files aside, write the days again from the ledger, and refresh the warehouse."""
     with command(DataFolder.existing(data), "rebuild") as current:
-        lazy.rebuild.rebuild_days(
-            current, [checked_day(day) for day in ([days] if isinstance(days, str | date) else days)]
-        )
+        chosen = [checked_day(day) for day in ([days] if isinstance(days, str | date) else days)]
+        mending(current, lambda: rebuild_days(current, chosen), rebuilding=chosen)
         try:
             refresh_warehouse(current)
         except EventBusError as error:

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from eventbus_pipeline import lazy
+from eventbus_pipeline.admission.recover import mending
 from eventbus_pipeline.admission.take_in import take_in
+from eventbus_pipeline.bus.commit import commit_days
 from eventbus_pipeline.bus.examine import Examined, examine_days
 from eventbus_pipeline.bus.plan import days_waiting, events_not_due, without_holes
 from eventbus_pipeline.contract.errors import EventBusError, invalid_argument
@@ -36,12 +37,11 @@ def plan(folder: DataFolder, requested: list[str] | None) -> list[str]:
 
 def build_days(run: Run, days: list[str]) -> list[Examined]:
     """Commit the days, then check each as it is on disk."""
+    if days:
+        mending(run, lambda: commit_days(run, Ledger.load(run.folder), days))
     ledger = Ledger.load(run.folder)
     run.record.counters.waiting = events_not_due(ledger)
-    if not days:
-        return []
-    lazy.commit.commit_days(run, ledger, days)
-    return examine_days(run, ledger, days)
+    return examine_days(run, ledger, days) if days else []
 
 
 def run_directly(run: Run, named: Sequence[Path], requested: list[str] | None, *, keep_going: bool = False) -> None:

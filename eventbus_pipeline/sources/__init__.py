@@ -18,6 +18,10 @@ FORMATS: dict[str, Format] = {
 }
 
 
+def claimed_by(name: str) -> Format | None:
+    return next((candidate for candidate in FORMATS.values() if candidate.claims and candidate.claims(name)), None)
+
+
 def format_of(record: object) -> Format | None:
     fields = as_object(record)
     return next((candidate for candidate in FORMATS.values() if candidate.recognises(fields)), None)

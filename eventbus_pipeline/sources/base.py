@@ -1,4 +1,7 @@
-"""What a format module implements, and what it reports to."""
+"""What a format implements, and what it reports to.
+
+A reader sees one file, and states what that file says. It never asks what another file holds.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 import msgspec
 
 from eventbus_pipeline.contract.errors import Code
+from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.wire import Event, Required
 
 if TYPE_CHECKING:
@@ -19,10 +23,12 @@ STRUCTURE = "structural_node"
 
 
 class Sink(Protocol):
-    """Takes what a reader finds. Every message must end in one call of `event`, `skip`, `reject` or `submit`."""
+    """Takes what a reader finds. Every record must end in a call of `event`, `skip`, `reject` or `submit`."""
 
     source_uri: str
     """The retained snapshot that holds the record being read."""
+    name: str
+    """The end of the file's path. Only a format that `claims` files by their path may use it."""
     place: str
     """Tells this record from its neighbours, and stays the same when the file grows."""
     mask_credentials: bool
@@ -33,25 +39,48 @@ class Sink(Protocol):
     def event(self, event: Event) -> bool:
         """Offer an event. False if its time is implausible, and it was rejected."""
 
-    def document(self, required: Required, document: dict[str, Any], identity: bytes) -> None:
-        """Offer a finished event.v1 object. Another `identity` under the same id is a conflict, not a revision."""
+    def settled_id(self, event_id: str, origin: str) -> str:
+        """The id for an event with this `facts.origin`: the one proposed, unless the ledger knows better."""
+
+    def document(self, required: Required, document: dict[str, Any]) -> None:
+        """Offer a finished event.v1 object. Another one under the same id is a conflict, not a later reading."""
+
+    def note(self, note: Note) -> None:
+        """Say something about a conversation."""
 
     def submit(self, submission: "Submission") -> None:
         """Offer a producer's record to the journal."""
 
     def skip(self, reason: str) -> None: ...
 
+    def unknown(self, kind: str, *, skipped: bool, record_id: str | None = None) -> None:
+        """Count a type that is in no table. Either the record is `skipped`, or its content is kept as it came."""
+
     def reject(self, code: Code, message: str, record_id: str | None = None, scope: str | None = None) -> None:
         """With a `scope`, a waiver follows the record's id into later exports; without, the record's bytes."""
 
     def warn(self, code: Code, message: str, record_id: str | None = None) -> None: ...
 
-    def title(self, source_system: str, conversation_id: str, title: str, updated_ms: int | None) -> None:
-        """Note a conversation's current title, which can change without any new event."""
-
 
 Reader = Callable[[bytes], None]
 """Reads one record: an array's entry or a line. Raises `OtherFormatError` before it reports anything, or not at all."""
+
+
+class LogReader:
+    """Reads the lines of a log, in order.
+
+    What it reports for a line must not depend on later lines, so that a log reads the same however often it is read
+    while it grows. All that it remembers of earlier lines is in `memory`, which is saved, so that a large log is
+    read on from where it ended.
+    """
+
+    memory: msgspec.Struct
+
+    def __call__(self, data: bytes) -> None:
+        raise NotImplementedError
+
+    def finish(self) -> None:
+        """The log ends here for now. What is reported here must be `provisional`: the memory is already saved."""
 
 
 class OtherFormatError(Exception):
@@ -61,14 +90,18 @@ class OtherFormatError(Exception):
 @dataclass(frozen=True)
 class Format:
     name: str
+    version: int
+    """Raise it whenever the reader reports anything else for the same bytes. The next run then reads `raw` again."""
     recognises: Callable[[dict[str, Any]], bool]
     reader: Callable[[Sink], Reader]
     is_log: bool = False
-    """A log's lines depend on earlier ones, so one reader gets them all; and its last line may be half written."""
+    """One reader gets all its lines. The last may be half written, and a crash may have left debris among them."""
     holds_conversations: bool = False
-    """An entry that no format recognises is skipped with a warning, not rejected."""
+    """Each record stands alone. One that no format recognises is skipped with a warning, not rejected."""
     is_accepted: bool = False
     """Its records were acknowledged to their producers, so no window or limit applies to them any more."""
+    claims: Callable[[str], bool] | None = None
+    """It is known by the end of a file's path, and not by content. The whole file is then one record."""
 
 
 def present(**fields: object) -> dict[str, Any]:
@@ -77,4 +110,4 @@ def present(**fields: object) -> dict[str, Any]:
 
 
 def token_counts(**counts: object) -> dict[str, int]:
-    return {name: count for name, count in counts.items() if type(count) is int and count > 0}
+    return {name: count for name, count in counts.items() if type(count) is int and 0 < count < 1 << 53}

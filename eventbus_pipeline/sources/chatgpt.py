@@ -8,6 +8,7 @@ import msgspec
 from eventbus_pipeline.contract.errors import Code
 from eventbus_pipeline.contract.ids import digest, event_ids
 from eventbus_pipeline.contract.json_input import ANY, as_object, as_text
+from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.times import time_or_none, to_ms
 from eventbus_pipeline.contract.wire import EVENT_VERSION, ROLES, Event, Role, Source
 from eventbus_pipeline.sources.base import STRUCTURE, Format, OtherFormatError, Sink, present
@@ -120,7 +121,7 @@ class _ConversationReader:
         self._start_ms = time_or_none(conversation.create_time) or time_or_none(conversation.update_time)
         self._used_ids: set[str] = set()
         if self._title:
-            sink.title(SYSTEM, self.id, self._title, time_or_none(conversation.update_time))
+            sink.note(Note(SYSTEM, self.id, time_or_none(conversation.update_time), title=self._title))
 
     def read_message(self, key: str, message: _Message, lineage: Lineage) -> Lineage:
         sink, record_id = self._sink, as_text(message.id)
@@ -197,6 +198,7 @@ def _content_of(message: _Message) -> Content:
 
 FORMAT = Format(
     SYSTEM,
+    version=1,
     recognises=lambda record: isinstance(record.get("mapping"), dict),
     reader=lambda sink: partial(_read, sink),
     holds_conversations=True,

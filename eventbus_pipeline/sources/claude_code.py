@@ -4,6 +4,7 @@ from typing import Any
 
 from eventbus_pipeline.contract.ids import digest
 from eventbus_pipeline.contract.json_input import ANY, as_object, as_text
+from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.wire import Event, Role, Source, json_text
 from eventbus_pipeline.sources.base import Format, Sink, token_counts
 from eventbus_pipeline.sources.claude_blocks import read_blocks, to_events
@@ -67,7 +68,7 @@ class _Reader:
         title = next((self._titles[kind] for kind in reversed(_TITLES) if kind in self._titles), None)
         if title and self._session and self._noted != (self._session, title):
             self._noted = (self._session, title)
-            self._sink.title(SYSTEM, self._session, title, self._clock.now_ms)
+            self._sink.note(Note(SYSTEM, self._session, self._clock.now_ms, title=title))
         return title
 
     def _pieces(self, kind: str, line: dict[str, Any], record_id: str) -> list[Piece]:
@@ -111,4 +112,4 @@ class _Reader:
         return new or None
 
 
-FORMAT = Format(SYSTEM, _recognises, _Reader, is_log=True)
+FORMAT = Format(SYSTEM, 1, _recognises, _Reader, is_log=True)

@@ -6,6 +6,7 @@ from typing import Any
 from eventbus_pipeline.contract.errors import Code
 from eventbus_pipeline.contract.ids import digest
 from eventbus_pipeline.contract.json_input import ANY, as_list, as_object, as_text
+from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.times import time_or_none, to_ms
 from eventbus_pipeline.contract.wire import Role, Source, json_text
 from eventbus_pipeline.sources.base import STRUCTURE, Format, OtherFormatError, Sink, present
@@ -28,7 +29,7 @@ def _read(sink: Sink, data: bytes) -> None:
     first = [_message_id(as_object(message)) for message in conversation["chat_messages"][:1]]
     conversation_id = as_text(conversation.get("uuid")) or "conv_" + digest(str(conversation.get("created_at")), *first)
     if title := as_text(conversation.get("name")):
-        sink.title(SYSTEM, conversation_id, title, time_or_none(conversation.get("updated_at")))
+        sink.note(Note(SYSTEM, conversation_id, time_or_none(conversation.get("updated_at")), title=title))
     if not conversation["chat_messages"]:
         sink.skip("empty_conversation")
     messages: dict[str, list[dict[str, Any]]] = {}  # a list, so that a repeated uuid is counted and compared
@@ -121,4 +122,4 @@ def _pieces(sink: Sink, message: dict[str, Any], role: Role, record_id: str) -> 
     return pieces
 
 
-FORMAT = Format(SYSTEM, _recognises, lambda sink: partial(_read, sink), holds_conversations=True)
+FORMAT = Format(SYSTEM, 1, _recognises, lambda sink: partial(_read, sink), holds_conversations=True)

@@ -10,6 +10,7 @@ from typing import Any
 from eventbus_pipeline.contract.errors import Code
 from eventbus_pipeline.contract.ids import digest, event_id
 from eventbus_pipeline.contract.json_input import ANY, as_list, as_object, as_text
+from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.wire import Event, Role, Source, json_text
 from eventbus_pipeline.sources.base import Format, Sink, present, token_counts
 from eventbus_pipeline.sources.logs import LogClock, skip_record, type_of
@@ -101,7 +102,7 @@ class _Reader:
             self._model = as_text(payload.get("model")) or self._model
         elif kind == "thread_name_updated" and self._session and (title := as_text(payload.get("thread_name"))):
             self._title = title
-            self._sink.title(SYSTEM, self._session, title, self._clock.now_ms)
+            self._sink.note(Note(SYSTEM, self._session, self._clock.now_ms, title=title))
 
     def _response_item(self, kind: str, item: dict[str, Any]) -> list[Piece]:
         if kind in ("message", "agent_message"):
@@ -179,4 +180,4 @@ class _Reader:
         return event
 
 
-FORMAT = Format(SYSTEM, lambda record: type_of(record) in _LINE_TYPES and "payload" in record, _Reader, is_log=True)
+FORMAT = Format(SYSTEM, 1, lambda record: type_of(record) in _LINE_TYPES and "payload" in record, _Reader, is_log=True)

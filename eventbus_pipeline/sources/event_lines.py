@@ -26,13 +26,11 @@ def _read(sink: Sink, data: bytes) -> None:
         cause = f"{error}." if version == EVENT_VERSION else unknown_version(version, EVENT_VERSION, "").message
         sink.reject(Code.SCHEMA_VIOLATION, cause, as_text(document.get("event_id")))
         return
-    # `source_uri` must name a file of this data folder. Where the line has been is no part of what it is.
+    # `source_uri` must name a file of this data folder.
     source = document["source"]
     earlier_uri = source.pop("source_uri")
-    original_uri = source.pop("original_source_uri", earlier_uri)
-    identity = msgspec.json.encode(document, order="sorted")
-    source |= {"source_uri": sink.source_uri, "original_source_uri": original_uri}
-    sink.document(required, document, identity)
+    source |= {"source_uri": sink.source_uri, "original_source_uri": source.pop("original_source_uri", earlier_uri)}
+    sink.document(required, document)
 
 
-FORMAT = Format("event_lines", _recognises, lambda sink: partial(_read, sink))
+FORMAT = Format("event_lines", 1, _recognises, lambda sink: partial(_read, sink))

@@ -29,4 +29,4 @@ def _read(sink: Sink, data: bytes) -> None:
 
 
 # Never recognised in a user's file: that would be a way around the contracts' rules.
-FORMAT = Format("journal", recognises=lambda _: False, reader=lambda sink: partial(_read, sink), is_accepted=True)
+FORMAT = Format("journal", 1, recognises=lambda _: False, reader=lambda sink: partial(_read, sink), is_accepted=True)

@@ -41,6 +41,7 @@ def type_of(record: dict[str, Any], otherwise: str = "untyped") -> str:
 
 def skip_record(sink: Sink, kind: str, *, known: bool) -> None:
     """Count a line that is no message, under its type."""
-    sink.skip(f"{'bookkeeping' if known else 'unknown_type'}:{kind[:80]}")
-    if not known:
-        sink.warn(Code.UNKNOWN_TYPE, f"Records of the type {kind[:80]!r} were skipped.")
+    if known:
+        sink.skip(f"bookkeeping:{kind}")
+    else:
+        sink.unknown(kind, skipped=True)

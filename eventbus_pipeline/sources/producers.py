@@ -21,4 +21,4 @@ def _read(sink: Sink, data: bytes) -> None:
     sink.submit(submission)
 
 
-FORMAT = Format("producers", _recognises, lambda sink: partial(_read, sink))
+FORMAT = Format("producers", 1, _recognises, lambda sink: partial(_read, sink))

@@ -104,8 +104,6 @@ def _serve(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
-    import pyarrow.parquet  # noqa: F401  (every task needs it: load it while the parent is still copying)
-
     gc.freeze()
     gc.set_threshold(100_000)  # parsing makes millions of short-lived objects, and no cycles
     with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):

@@ -1,21 +1,30 @@
-"""Turns ChatGPT's citation markers into what the reader saw."""
+"""Turns a source's own markup into what the person saw."""
 
 import json
 import re
 from contextlib import suppress
 from typing import Any
 
+from eventbus_pipeline.contract.wire import Event
+
 _MARKER = re.compile("\ue200([^\ue200\ue201]*)\ue201|【[^【】†]*†([^【】]*)】")
 _LEFTOVER = re.compile("[\ue200-\ue206]")
 
 
-def may_hold_markers(utf8: bytes) -> bool:
-    """A quick look at many texts at once: the markers begin with one of these two bytes."""
-    return 0xEE in utf8 or 0xE3 in utf8
+def may_hold_markup(utf8: bytes) -> bool:
+    """A quick look at many lines at once: ChatGPT's markers begin with one of these two bytes."""
+    return 0xEE in utf8 or 0xE3 in utf8 or b'"shown":' in utf8
 
 
-def readable(text: str, citations: list[dict[str, Any]] | None) -> str | None:
-    """The text with its markers resolved, or None if it has none."""
+def readable(event: Event) -> str | None:
+    """The text as the person saw it, or None if that is the content."""
+    if event.facts and event.facts.shown is not None:
+        return event.facts.shown
+    return resolve_markers(event.content, event.citations)
+
+
+def resolve_markers(text: str, citations: list[dict[str, Any]] | None) -> str | None:
+    """The text with ChatGPT's markers resolved, or None if it has none."""
     if "†" not in text and "\ue200" not in text and "\ue203" not in text:
         return None
     sources: dict[str, dict[str, None]] = {}

@@ -1,21 +1,69 @@
-"""Which days share a Parquet file.
+"""Which days and which readings share a Parquet file, and so which files a refresh must write.
 
 A file for each day would make every query open a thousand, and a file for each month would make one new day
 rewrite its month. So days that are loaded together share a file of bounded size, which is named after the
 first and last of them and keeps that span. It is replaced in one rename, so no query sees a day twice.
 """
 
+import hashlib
 import re
 from bisect import bisect_right
+from dataclasses import dataclass, field
 
 from eventbus_pipeline.bus.history import Seal
+from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.storage.files import names_in
+from eventbus_pipeline.warehouse.state import Loaded
 
 _NAME = re.compile(r"(\d{4}-\d\d-\d\d)_(\d{4}-\d\d-\d\d)\.parquet")
 _FILE_BYTES = 4_000_000
 """Of the bus's lines. A larger day has a file to itself."""
+_READINGS_BYTES = 1_000_000
+"""New readings are added to the last file while it is smaller than this."""
 
 
-def day_files(existing: list[str], seals: dict[str, Seal]) -> dict[str, list[str]]:
+@dataclass
+class Work:
+    """Files are named by their path in the warehouse."""
+
+    kept: dict[str, Loaded] = field(default_factory=dict)
+    sources: dict[str, str] = field(default_factory=dict)
+    """For each file to write, what it is made from."""
+    lines: dict[str, dict[str, Seal]] = field(default_factory=dict)
+    readings: dict[str, list[int]] = field(default_factory=dict)
+    """The ledger entries whose readings go into the file."""
+    extends: str | None = None
+    """The file of readings that keeps its rows, and gains those."""
+
+
+def work_for(ledger: Ledger, seals: dict[str, Seal], sound: dict[str, Loaded], all_sound: bool) -> Work | None:
+    work = Work({name: file for name, file in sound.items() if not name.startswith(("lines/", "readings/"))})
+    for file, days in _day_files(names_in(ledger.folder / "warehouse/lines"), seals).items():
+        name, source = f"lines/{file}", hashlib.sha256("".join(seals[day].sha256 for day in days).encode()).hexdigest()
+        if name in sound and sound[name].source == source:
+            work.kept[name] = sound[name]
+        else:
+            work.sources[name], work.lines[name] = source, {day: seals[day] for day in days}
+    _plan_readings(work, ledger, sound)
+    return None if all_sound and work.kept.keys() == sound.keys() and not work.sources else work
+
+
+def _plan_readings(work: Work, ledger: Ledger, sound: dict[str, Loaded]) -> None:
+    """A file is named after its first entry. Its source is its last entry with that entry's hash."""
+    covered, last = ledger.started_over_at, None
+    while (name := f"readings/{covered + 1:08}.parquet") in sound:
+        through, _, sha256 = sound[name].source.partition(":")
+        if ledger.hash_at(int(through)) != sha256:
+            break
+        work.kept[name], covered, last = sound[name], int(through), name
+    if entries := ledger.entries_with_readings(covered):
+        if last and (sound[last].signature or [0])[0] < _READINGS_BYTES:
+            work.extends = name = last
+            del work.kept[name]
+        work.sources[name], work.readings[name] = f"{ledger.size}:{ledger.last_hash}", entries
+
+
+def _day_files(existing: list[str], seals: dict[str, Seal]) -> dict[str, list[str]]:
     """The days with events that each file is to hold, by the file's name."""
     spans: list[tuple[str, str]] = []
     for found in filter(None, map(_NAME.fullmatch, sorted(existing))):

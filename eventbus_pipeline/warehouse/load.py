@@ -1,79 +1,64 @@
-"""Keeps the warehouse's Parquet files in step with the verified days. Only what changed is written."""
+"""Keeps the warehouse in step with the verified days and the ledger's readings. Only what changed is written."""
 
-import hashlib
-from pathlib import Path
+import logging
+import shutil
+from functools import partial
 
-import msgspec
-
+from eventbus_pipeline import lazy
+from eventbus_pipeline.admission.recover import mending
 from eventbus_pipeline.bus.examine import examine_days
 from eventbus_pipeline.bus.history import SEALS, Seal, events_in
 from eventbus_pipeline.bus.plan import is_untouched
 from eventbus_pipeline.contract.errors import EventBusError
 from eventbus_pipeline.ledger.entries import Ledger
-from eventbus_pipeline.storage.files import Signature, flushing, names_in, place, signature, sync
+from eventbus_pipeline.storage.files import names_in
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import workspace
-from eventbus_pipeline.storage.progress import Progress
+from eventbus_pipeline.storage.records import unrecorded
 from eventbus_pipeline.storage.run import Run
-from eventbus_pipeline.storage.versioned import StateFile
-from eventbus_pipeline.warehouse.database import TABLES, ensure_database
-from eventbus_pipeline.warehouse.layout import day_files
+from eventbus_pipeline.warehouse.database import ensure_database
+from eventbus_pipeline.warehouse.layout import Work, work_for
+from eventbus_pipeline.warehouse.state import LOADED, TABLES, sound_files
 
-
-class Loaded(msgspec.Struct):
-    """A Parquet file: the hash of what it was made from, and its signature then."""
-
-    source_sha256: str
-    signature: Signature | None
-
-
-LOADED = StateFile[Loaded]("warehouse/loaded.json", "warehouse.v1", Loaded)
+_TABLES_OF_VERSION_1 = ("events", "titles", "revisions")
+_log = logging.getLogger("eventbus")
 
 
 def refresh_warehouse(run: Run) -> int:
     """Load what changed, and return the number of events in the warehouse. Raises if any day is damaged."""
+    return mending(run, partial(_refresh, run))
+
+
+def reload_warehouse(folder: DataFolder) -> None:
+    """For a query that comes after an upgrade and before the first run: this release's views need its tables."""
+    _log.info("Another release wrote this warehouse: loading it anew. `eventbus run` completes the upgrade.")
+    with unrecorded(folder) as run:
+        refresh_warehouse(run)
+
+
+def _refresh(run: Run) -> int:
     folder = run.folder
     with workspace(folder, "warehouse", announce=True) as scratch:
         seals = _verified(run)
-        run.warn(ensure_database(folder))
-        ledger, loaded, groups = Ledger.load(folder), LOADED.load(folder), _groups(folder, seals)
-        wanted = {name: _source_hash(group) for name, group in groups.items()}
-        for entry, sha256 in zip(ledger.entries, ledger.hashes, strict=True):
-            wanted |= {f"{name}/{entry.number:08}.parquet": sha256 for name in TABLES[1:] if getattr(entry, name)}
-        home = folder / "warehouse"
-        stale = [name for name, sha in wanted.items() if loaded.get(name) != Loaded(sha, signature(f"{home}/{name}"))]
-        surplus = [
-            name
-            for table in TABLES
-            for file in names_in(home / table)
-            if (name := f"{table}/{file}") not in wanted and file[0].isdecimal()
-        ]
-        for name in surplus:
-            (home / name).unlink()
-        if stale:
-            _write(run, ledger, groups, stale, scratch)
-            place((scratch / name.replace("/", "-"), home / name) for name in stale)
-            loaded |= {name: Loaded(wanted[name], signature(home / name)) for name in stale}
-        if stale or surplus:
-            LOADED.save(folder, {name: loaded[name] for name in wanted}, scratch)
+        if work := _work(folder, seals):
+            lazy.update.update_tables(run, work, scratch)
+        _remove_surplus(folder)
+        if in_the_way := ensure_database(folder):
+            run.warn(in_the_way)
+        else:  # until now an analyst's connection may have had views over them
+            for name in set(names_in(folder / "warehouse")).intersection(_TABLES_OF_VERSION_1):
+                shutil.rmtree(folder / "warehouse" / name)
     return events_in(seals)
 
 
 def loaded_events(folder: DataFolder) -> int | None:
-    """How many events the warehouse has, if it has every verified day."""
-    loaded, seals = LOADED.load(folder), SEALS.load(folder)
-    groups = _groups(folder, seals).items()
-    current = all(name in loaded and loaded[name].source_sha256 == _source_hash(group) for name, group in groups)
-    return events_in(seals) if current else None
+    """How many events the warehouse has, if it has every verified day and every reading."""
+    seals = SEALS.load(folder)
+    return None if _work(folder, seals) else events_in(seals)
 
 
-def _groups(folder: DataFolder, seals: dict[str, Seal]) -> dict[str, dict[str, Seal]]:
-    files = day_files(names_in(folder / "warehouse/events"), seals)
-    return {f"events/{name}": {day: seals[day] for day in days} for name, days in files.items()}
-
-
-def _source_hash(seals: dict[str, Seal]) -> str:
-    return hashlib.sha256("".join(seal.sha256 for seal in seals.values()).encode()).hexdigest()
+def _work(folder: DataFolder, seals: dict[str, Seal]) -> Work | None:
+    return work_for(Ledger.load(folder), seals, *sound_files(folder))
 
 
 def _verified(run: Run) -> dict[str, Seal]:
@@ -88,27 +73,9 @@ def _verified(run: Run) -> dict[str, Seal]:
     return seals
 
 
-def _write(run: Run, ledger: Ledger, groups: dict[str, dict[str, Seal]], stale: list[str], scratch: Path) -> None:
-    import pyarrow.parquet as pq
-
-    from eventbus_pipeline.admission.batch import side_table
-    from eventbus_pipeline.warehouse.day_tables import FileTask, write_file
-
-    tasks = []
-    for name in stale:
-        draft = scratch / name.replace("/", "-")
-        if name in groups:
-            tasks.append(FileTask(run.folder, groups[name], draft))
-        else:
-            table = side_table(
-                run, ledger, int(Path(name).stem), "titles" if name.startswith("titles") else "revisions"
-            )
-            pq.write_table(table, draft)
-            sync(draft)
-    run.workers.expect(sum(seal.bytes for task in tasks for seal in task.seals.values()))
-    progress = Progress("Loading the warehouse", sum(len(task.seals) for task in tasks))
-    with flushing() as flush:
-        for task, _ in zip(tasks, run.workers.map(write_file, tasks), strict=True):
-            flush(task.draft)
-            progress.advance(len(task.seals))
-            run.record.counters.days_loaded += len(task.seals)
+def _remove_surplus(folder: DataFolder) -> None:
+    loaded = LOADED.load(folder)
+    for table in (*TABLES, "directory"):
+        for file in names_in(folder / "warehouse" / table):
+            if f"{table}/{file}" not in loaded and file[0].isdecimal():
+                (folder / "warehouse" / table / file).unlink()

@@ -1,7 +1,7 @@
 """The views, read from `views/*.sql`.
 
 A file is one SELECT. Its opening comment describes the view, and a comment behind a line that ends in a
-column's name describes that column. `{events}` and the like stand for the files that it reads.
+column's name describes that column. `{lines}` and the like stand for the files that it reads.
 """
 
 import glob
@@ -11,12 +11,11 @@ from importlib.resources import files
 from typing import NamedTuple
 
 from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.warehouse.state import TABLES
 
 _COLUMN = re.compile(r"(\w+),? +-- (.+)$", re.MULTILINE)
 _FILES = {
-    "events": "warehouse/events/*.parquet",
-    "titles": "warehouse/titles/*.parquet",
-    "revisions": "warehouse/revisions/*.parquet",
+    **{table: f"warehouse/{table}/*.parquet" for table in TABLES},
     "manifests": "eventbus/manifest/*.manifest.json",
     "run_records": "run_records/*.run_record.json",
 }

@@ -1,11 +1,12 @@
 import json
 import random
+import re
 import shutil
 
 import pytest
 
 from eventbus_pipeline import UnknownVersionError, waive
-from eventbus_pipeline.admission import batch, chunks, write
+from eventbus_pipeline.admission import chunks, write
 from eventbus_pipeline.contract.times import now_ms, shift, today
 from eventbus_pipeline.storage import workers
 from eventbus_pipeline_tests.support.harness import SAMPLE, Bus, zipped
@@ -112,7 +113,7 @@ def test_the_bytes_do_not_depend_on_workers_or_on_how_the_work_is_cut(tmp_path, 
             (workers, "WORTHWHILE_BYTES"),
             (chunks, "_CHUNK_BYTES"),
             (write, "_SLICE_BYTES"),
-            (write, "_PART_BYTES"),
+            (write, "_TASK_BYTES"),
         ):
             monkeypatch.setattr(module, name, size)
         bus = Bus(tmp_path / str(count))
@@ -121,35 +122,35 @@ def test_the_bytes_do_not_depend_on_workers_or_on_how_the_work_is_cut(tmp_path, 
     assert results[0] == results[1] == results[2]
 
 
-def test_conversations_that_are_known_are_counted_as_if_parsed(bus, other, monkeypatch):
-    later = [*EXPORT[:5], chat("new", "one"), *EXPORT[5:]]
-    other.take(EXPORT)
-    expected = other.take(later).counters
-    monkeypatch.setattr(batch, "_WORTH_REMEMBERING_BYTES", 0)
+def test_conversations_that_are_known_are_counted_and_not_retained_again(bus):
     bus.take(EXPORT)
-    assert len(list(bus.root.glob("state/records-*"))) == 1
-    assert bus.take(later).counters == expected
-    assert bus.files() == other.files()
+    record = bus.take([*EXPORT[:5], chat("new", "one"), *EXPORT[5:], chat("new", "one")])
+    assert (record.counters.admitted, record.counters.duplicate, record.counters.skipped) == (1, 47, 26)
+    assert json.loads(bus.raw()[record.inputs[0].source_uri]) == [chat("new", "one")]
+    assert (bus.take(EXPORT[::-1]).inputs[0].source_uri, len(bus.raw())) == (None, 2)
     for name in ("ledger", "eventbus"):  # what is remembered must not speak for a new ledger
         shutil.rmtree(bus.root / name)
     (bus.root / "state/seals.json").unlink()
-    assert bus.run().counters.admitted == 47
+    assert bus.run().counters.admitted == 46
 
 
-def test_merged_keys_still_find_every_duplicate(bus, monkeypatch):
-    monkeypatch.setattr(batch, "_KEYS_MERGED_EVERY", 2)
-    for count in range(1, 7):
-        counters = bus.take([chat(f"c{n}", "text") for n in range(count)]).counters
+@pytest.mark.parametrize("loss", [None, "deleted", "garbled"])
+def test_the_keys_find_every_duplicate_also_after_they_were_lost(bus, loss):
+    for count in range(1, 5):
+        counters = bus.take([chat(f"c{n}", "text", round=count) for n in range(count)]).counters
         assert (counters.admitted, counters.duplicate) == (1, count - 1)
-    assert len(list(bus.root.glob("state/keys-*"))) == 1
+        [keys] = bus.root.glob("state/keys/*")
+        for path in (keys, bus.root / "state/ledger.sqlite") if loss else ():
+            path.unlink() if loss == "deleted" else path.write_bytes(bytes(path.stat().st_size))
+    assert bus.sql("SELECT count(*) FROM readings WHERE event_id IS NOT NULL") == [(0,)]
 
 
-@pytest.mark.parametrize("pattern", ["ledger/*", "state/seals.json", "state/inputs.json", "warehouse/loaded.json"])
+@pytest.mark.parametrize("pattern", ["ledger/*.json", "state/seals.json", "state/inputs.json", "warehouse/loaded.json"])
 def test_a_newer_format_is_refused(bus, pattern):
     bus.take(EXPORT)
     [path] = bus.root.glob(pattern)
-    path.write_bytes(path.read_bytes().replace(b'.v1"', b'.v2"', 1))
-    with pytest.raises(UnknownVersionError, match=r"\.v2.*Upgrade"):
+    path.write_bytes(re.sub(rb'\.v\d"', b'.v9"', path.read_bytes(), count=1))
+    with pytest.raises(UnknownVersionError, match=r"\.v9.*Upgrade"):
         bus.run()
 
 

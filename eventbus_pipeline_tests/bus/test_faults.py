@@ -1,12 +1,11 @@
-import json
 import os
 import shutil
 
 import pytest
 
 from eventbus_pipeline_tests.support.damage import DAY, FORGERIES, SEEN_BY_ANY_CONSUMER, edit_manifest
-from eventbus_pipeline_tests.support.harness import SAMPLE, lines
-from eventbus_pipeline_tests.support.inputs import T0, action, chat, claude_line
+from eventbus_pipeline_tests.support.harness import SAMPLE
+from eventbus_pipeline_tests.support.inputs import T0, chat
 
 DAMAGE = SEEN_BY_ANY_CONSUMER | FORGERIES
 
@@ -81,42 +80,6 @@ def test_what_the_ledger_predicts_is_completed_and_said(bus):
         path.unlink()
     assert [(w.code, w.day) for w in bus.run().warnings] == [("COMMIT_COMPLETED", DAY), ("DAY_RESTORED", "2025-03-06")]
     assert bus.files() == sound
-
-
-@pytest.mark.parametrize("loss", ["deleted", "garbled"])
-def test_rebuild_from_raw_gives_the_same_bytes(bus, loss):
-    bus.take([*json.loads(SAMPLE.read_bytes())[::-1], chat("late", "one")], "b.json")
-    bus.cli(
-        "waive",
-        bus.refuse([chat("bad", "x", start=1), chat("late", "revised", "two")], "c.json").run_id,
-        "--reason",
-        "old",
-    )
-    bus.drop(lines(action()), "actions.jsonl")
-    bus.take(lines(claude_line("a", None, "user", "log")), "log.jsonl")
-    bus.take(lines(claude_line("a", None, "user", "log"), claude_line("b", "a", "user", "grown")), "log.jsonl")
-    sound, days, revisions = bus.files(), bus.days(), bus.sql("FROM revisions")
-    for name in ("inbox", "warehouse", "state", "journal", "eventbus/daily"):
-        shutil.rmtree(bus.root / name)
-    for path in bus.root.glob("staged/*/*"):
-        path.unlink() if loss == "deleted" else path.write_bytes(
-            path.read_bytes()[:60].ljust(200) + path.read_bytes()[200:]
-        )
-    assert bus.cli("rebuild", *days).code == 0
-    assert (bus.files(), bus.sql("FROM revisions")) == (sound, revisions)
-    assert len(revisions) == 1
-
-
-def test_damage_to_raw_is_found_never_built_on_and_mended_by_the_export(bus):
-    [raw] = bus.root.glob("raw/*")
-    raw.write_bytes(raw.read_bytes().replace(b"roses", b"tulip"))
-    shutil.rmtree(bus.root / "staged")
-    sound = bus.files()
-    assert (bus.cli("verify").code, bus.cli("verify", "--deep").code) == (0, 1)
-    assert raw.name in bus.cli("rebuild", DAY).err
-    raw.unlink()
-    bus.run(SAMPLE)
-    assert (bus.cli("rebuild", DAY).code, bus.cli("verify", "--deep").code, bus.files()) == (0, 0, sound)
 
 
 def test_another_producers_bus_can_be_verified_and_is_never_rebuilt(bus, other):

@@ -129,7 +129,7 @@ def test_neighbours_are_counted_and_never_retained(bus):
     record = bus.take(
         zipped({"conversations.json": CLEAN, "group_chats.json": {"chats": []}} | NEIGHBOURS), "export.zip"
     )
-    assert list(bus.files("raw").values()) == [CLEAN.encode()]
+    assert list(map(json.loads, bus.raw().values())) == [CHATS]
     assert record.counters.files_skipped == {
         "hidden_file": 1,
         "unfinished_download": 1,
@@ -156,7 +156,7 @@ def test_a_members_name_never_decides_where_we_write(bus, tmp_path):
         zipped({"../../conversations.json": CHATS[:1], f"{tmp_path}/conversations-1.json": CHATS[1:]}), "export.zip"
     )
     assert bus.said() == SAID
-    assert list(tmp_path.rglob("conversations*")) == []
+    assert list(tmp_path.rglob("conversations*.json")) == []
 
 
 def test_the_data_folder_is_private_and_ignored_by_git(bus, tmp_path):

@@ -31,7 +31,7 @@ def test_it_opens_and_goes_on(bus):
     assert bus.sql("SELECT count(*) FROM runs WHERE errors[1].code = 'TIMESTAMP_OUT_OF_RANGE'") == [(1,)]
 
 
-def test_its_raw_inputs_still_parse_to_the_same_bytes(bus):
+def test_its_days_rebuild_to_the_same_bytes_without_staged(bus):
     before = bus.files()
     shutil.rmtree(bus.root / "staged")
     rebuild(bus.days(), data=bus.root)

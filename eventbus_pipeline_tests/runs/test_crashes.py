@@ -22,7 +22,7 @@ from eventbus_pipeline_tests.support.inputs import DAY, T0, chat, trace_event
 
 FIRST = [chat("a", "one", "two")]
 SECOND = [chat("a", "one", "revised", "three"), chat("b", "four", start=T0 + 2 * DAY)]
-STORED = ("eventbus", "raw", "ledger", "staged", "warehouse", "tmp")
+STORED = ("eventbus", "raw", "ledger", "warehouse", "tmp")
 
 
 def first_import(bus):
@@ -95,7 +95,7 @@ def large(tmp_path_factory):
 
 def test_real_kills_at_each_stage_one_after_another(bus, large):
     export, expected = large
-    signs = ("tmp/intake/*/spill-*", "ledger/*", "eventbus/daily/*", "tmp/warehouse/*/events-*")
+    signs = ("tmp/intake/*/spill-*", "ledger/*.json", "eventbus/daily/*", "tmp/warehouse/*/lines-*")
     for killed, sign in enumerate(signs):
         with bus.spawn("run", "--direct", export) as process:
             pause_at(process, bus, sign, records=killed + 1)

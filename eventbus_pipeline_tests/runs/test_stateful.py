@@ -62,9 +62,7 @@ class Machine(RuleBasedStateMachine):
         verify(data=self.bus.root, deep=True)
 
     @precondition(lambda self: self.bus.days())
-    @rule(
-        choice=st.integers(0, 9), lose=st.sampled_from([None, "staged", "state", "warehouse"]), crash=st.integers(1, 90)
-    )
+    @rule(choice=st.integers(0, 9), lose=st.sampled_from([None, "state", "warehouse"]), crash=st.integers(1, 90))
     def damage_then_rebuild(self, choice, lose, crash):
         day = self.bus.days()[choice % len(self.bus.days())]
         self.bus.day_file(day).write_bytes(b"damage\n")

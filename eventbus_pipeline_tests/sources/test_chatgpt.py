@@ -11,7 +11,7 @@ def test_a_message_becomes_this_line(bus):
     export = [tree("c1", node("m1", None, "assistant", "Hi", T0 + 0.5, metadata={"model_slug": "gpt-4o"}))]
     record = bus.take(export)
     [snapshot] = record.inputs
-    assert (bus.root / snapshot.source_uri).read_text() == json.dumps(export)
+    assert json.loads(bus.raw()[snapshot.source_uri]) == export
     assert bus.events() == [
         {
             "schema_version": "event.v1",

@@ -140,12 +140,10 @@ def test_a_growing_log_costs_only_what_is_new(bus, step):
         waited |= any(warning.code == "LINE_INCOMPLETE" for warning in record.warnings)
     assert waited
     assert bus.said() == SAID
-    assert sum(map(len, bus.files("raw").values())) == len(whole)
+    assert sum(map(len, bus.raw().values())) == len(whole)
     assert bus.sql("SELECT sum(output_tokens) FROM model_usage") == [(40,)]
     for event in bus.events():
-        assert (
-            f'"uuid": "{event["source"]["source_record_id"]}"' in (bus.root / event["source"]["source_uri"]).read_text()
-        )
+        assert f'"uuid": "{event["source"]["source_record_id"]}"' in bus.raw()[event["source"]["source_uri"]].decode()
 
 
 def test_a_bad_line_inside_a_grown_log_has_its_number(bus):

@@ -80,4 +80,4 @@ def test_a_compressed_log_is_the_same_log(bus):
     assert "cut off" in str(bus.refuse(frames[:-9], "r.jsonl.zst"))
     bus.take(frames, "r.jsonl.zst")
     assert bus.said() == SAID
-    assert sum(map(len, bus.files("raw").values())) == len(lines(*LOG))
+    assert sum(map(len, bus.raw().values())) == len(lines(*LOG))

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import duckdb
 import pytest
+import zstandard
 
 import eventbus_pipeline
 from eventbus_pipeline.cli.main import main
@@ -47,6 +48,10 @@ def zipped(members, method=zipfile.ZIP_DEFLATED):
         for name, content in members.items():
             archive.writestr(name, as_bytes(content))
     return buffer.getvalue()
+
+
+def unzstd(data):
+    return zstandard.ZstdDecompressor().stream_reader(data, read_across_frames=True).read()
 
 
 def cli(*arguments):
@@ -113,6 +118,10 @@ class Bus:
     def files(self, folder="eventbus"):
         paths = sorted(path for path in (self.root / folder).rglob("*") if path.is_file())
         return {str(path.relative_to(self.root)): path.read_bytes() for path in paths}
+
+    def raw(self):
+        """What each retained file holds."""
+        return {name: unzstd(data) if name.endswith(".zst") else data for name, data in self.files("raw").items()}
 
     def days(self):
         return [path.stem for path in sorted(self.root.glob("eventbus/daily/*"))]

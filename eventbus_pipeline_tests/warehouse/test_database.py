@@ -47,10 +47,10 @@ def test_only_the_files_whose_days_changed_are_written(bus, monkeypatch):
     monkeypatch.setattr("eventbus_pipeline.warehouse.layout._FILE_BYTES", 900)  # two of these days
 
     def take(*days):
-        before = {path.name: path.stat().st_ino for path in bus.root.glob("warehouse/events/2*")}
+        before = {path.name: path.stat().st_ino for path in bus.root.glob("warehouse/lines/2*")}
         bus.take([chat(f"{days}{day}", "x", start=T0 + day * DAY) for day in days])
         assert bus.sql("SELECT event_id FROM events ORDER BY day, line") == [(e["event_id"],) for e in bus.events()]
-        paths = sorted(bus.root.glob("warehouse/events/2*"))
+        paths = sorted(bus.root.glob("warehouse/lines/2*"))
         return [path.stem.replace("2025-03-", "") for path in paths if before.get(path.name) != path.stat().st_ino]
 
     assert take(1, 3, 6, 7) == ["04_06", "09_10"]
@@ -63,7 +63,7 @@ def test_an_empty_bus_has_every_view_with_a_comment_on_every_column(bus):
     assert {view.name: bus.sql(f"SELECT count(*) FROM {view.name}")[0][0] for view in views()} == {
         **dict.fromkeys(("events", "titles", "messages", "conversations", "days", "daily_activity", "model_usage"), 0),
         **dict.fromkeys(("tool_calls", "revisions", "agent_actions", "trace_events", "realtime_events"), 0),
-        **{"transcripts": 0, "thread_messages": 0, "runs": 1},
+        **{"transcripts": 0, "readings": 0, "thread_messages": 0, "runs": 1},
     }
     assert bus.sql("SELECT table_name, column_name FROM duckdb_columns() WHERE NOT internal AND comment IS NULL") == []
 
@@ -82,7 +82,7 @@ def test_a_moved_folder_works_and_keeps_the_analysts_tables(bus, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "loss", ["warehouse", "events.duckdb", "warehouse/events/2025-03-03_2025-03-16.parquet", "state"]
+    "loss", ["warehouse", "events.duckdb", "warehouse/lines/2025-03-03_2025-03-16.parquet", "state"]
 )
 def test_what_is_derived_can_be_deleted(bus, loss):
     bus.run(SAMPLE)
@@ -93,9 +93,20 @@ def test_what_is_derived_can_be_deleted(bus, loss):
     assert bus.sql("FROM messages") == rows
 
 
-@pytest.mark.parametrize("name", ["events.duckdb", "warehouse/events/2025-03-03_2025-03-16.parquet"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "events.duckdb",
+        "warehouse/lines/2025-03-03_2025-03-16.parquet",
+        "warehouse/meaning/00000.parquet",
+        "warehouse/readings/00000001.parquet",
+        "warehouse/directory/1.npz",
+    ],
+)
 def test_a_garbled_file_is_written_again(bus, name):
     bus.run(SAMPLE)
+    rows = bus.sql("FROM messages")
+    assert (bus.root / name).exists()
     (bus.root / name).write_bytes(b"garbage" * 9000)
     bus.run()
-    assert bus.sql("SELECT count(*) FROM events") == [(46,)]
+    assert (bus.sql("SELECT count(*) FROM events"), bus.sql("FROM messages")) == ([(46,)], rows)

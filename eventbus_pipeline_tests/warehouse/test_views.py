@@ -4,7 +4,7 @@ from datetime import date, datetime
 
 import pytest
 
-from eventbus_pipeline.warehouse.citations import readable
+from eventbus_pipeline.warehouse.citations import resolve_markers
 from eventbus_pipeline_tests.support.harness import SAMPLE
 from eventbus_pipeline_tests.support.inputs import T0, chat, node, tree
 
@@ -76,7 +76,12 @@ def test_thread_order_and_the_latest_branch_agree_with_a_plain_walk(bus):
             times[key] = T0 + step * 10 + rng.uniform(-25, 25)  # often before its parent
             nodes.append(node(key, parents[key], "tool" if step % 4 == 3 else "user", key, times[key]))
         shown = [item["id"] for item in nodes if item["message"]["author"]["role"] == "user"]
-        branch = [max(shown, key=times.get)]
+        latest = {}  # a message counts as no earlier than those before it
+        for key, parent in parents.items():
+            latest[key] = (
+                (max(times[key], latest[parent][0]), latest[parent][1] + 1, key) if parent else (times[key], 0, key)
+            )
+        branch = [max(shown, key=latest.get)]
         while parents[branch[-1]]:
             branch.append(parents[branch[-1]])
         expected[f"c{number}"] = [key for key in branch[::-1] if key in shown]
@@ -117,4 +122,4 @@ def test_citations_are_resolved_in_messages_and_verbatim_in_events(bus):
     ],
 )
 def test_markers_lose_no_word_that_the_reader_saw(text, seen):
-    assert readable(text, None) == seen
+    assert resolve_markers(text, None) == seen

@@ -2,6 +2,6 @@
 SELECT
     source_system,  -- The kind of input.
     conversation_id,  -- The conversation.
-    last(title ORDER BY updated_ms NULLS FIRST, batch, position) AS title  -- From the export in which it was updated last.
-FROM read_parquet({titles}, hive_partitioning = false)
-GROUP BY source_system, conversation_id
+    title  -- One that the person chose comes before one that the tool made up.
+FROM read_parquet({conversations}, hive_partitioning = false)
+WHERE title IS NOT NULL AND conversation_id IS NOT NULL

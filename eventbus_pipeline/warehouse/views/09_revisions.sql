@@ -1,4 +1,5 @@
 -- One row for each later text of a message that was already on the bus.
+WITH later AS (FROM read_parquet({readings}, hive_partitioning = false))
 SELECT
     event_id,  -- The message's row in events.
     events.source_system,  -- The kind of input.
@@ -9,6 +10,7 @@ SELECT
     events.content AS bus_content,  -- The first text, which the bus holds.
     later.content AS revised_content,  -- The text that came later.
     later.source_uri AS revised_source_uri,  -- The retained snapshot that has the later text.
-    later.batch  -- The ledger entry that brought it. A higher one came later.
-FROM read_parquet({revisions}, hive_partitioning = false) AS later
-LEFT JOIN events USING (event_id)
+    later.serial >> 32 AS batch  -- The ledger entry that brought it. A higher one came later.
+FROM later
+JOIN events USING (event_id)
+WHERE later.is_revision AND later.serial NOT IN (SELECT withdraws FROM later WHERE kind = 'withdrawn')

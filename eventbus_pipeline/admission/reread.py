@@ -1,0 +1,134 @@
+"""Reads retained snapshots again with today's readers, and records what comes out differently.
+
+Every snapshot of a format is read in one entry, because only then is it known which old readings no file gives any
+more. Those are withdrawn, readings that differ are added, and events that were missed are appended to the bus.
+"""
+
+import logging
+from collections import Counter
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from eventbus_pipeline.admission.candidates import Numbers
+from eventbus_pipeline.admission.chunks import Cutting
+from eventbus_pipeline.admission.dedupe import Rereading
+from eventbus_pipeline.admission.draft import Draft, describe, report
+from eventbus_pipeline.contract.errors import EventBusError
+from eventbus_pipeline.intake.recognise import recognise
+from eventbus_pipeline.intake.snapshot import Input, links_of, name_of
+from eventbus_pipeline.intake.split import WHOLE
+from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.ledger.entry import Rules, Snapshot
+from eventbus_pipeline.ledger.key_rows import source_key
+from eventbus_pipeline.ledger.raw import copy_checked
+from eventbus_pipeline.ledger.waivers import Waivers
+from eventbus_pipeline.sources import FORMATS, claimed_by
+from eventbus_pipeline.storage.progress import Progress
+from eventbus_pipeline.storage.records import read_record
+from eventbus_pipeline.storage.run import Run
+
+_NOT_REJECTED = "Nothing to do. The record stays in `raw`, and what an earlier reader made of it stays in the views."
+_log = logging.getLogger("eventbus")
+
+
+def read_again(run: Run, ledger: Ledger, formats: set[str], rules: Rules, waivers: Waivers, scratch: Path) -> None:
+    rules, chosen = ledger.widest(rules), _snapshots_of(ledger, formats)
+    inputs = _restore(run, ledger, chosen, rules, scratch)
+    stale = {snapshot.uri for snapshot, is_stale in chosen.values() if is_stale}
+    if not any(uri in stale for item in inputs for _, uri in item.links):
+        return  # all that is stale is damaged, and has been warned of
+    _log.info("A newer reader reads %s retained files again (%s)", f"{len(inputs):,}", ", ".join(sorted(formats)))
+    draft = Draft(run, ledger, rules, scratch)
+    cuttings = draft.read(inputs, "Reading again")
+    whole = []
+    for cutting in cuttings:
+        # An input that was admitted once must not stop the line years later, when nobody can mend it.
+        rejects = [fault for fault in cutting.rejects() if not waivers.covers(fault)]
+        run.warn(replace(fault, remediation=_NOT_REJECTED, waiver_key=None) for fault in rejects)
+        whole += [] if rejects else [cutting]
+    verdict = draft.judge(Rereading(_sources(cuttings), _sources(whole)))
+    snapshots = {link.sha256: link for cutting in cuttings for link in _as_read(ledger, draft, cutting)}
+    draft.commit(verdict, list(snapshots.values()), ledger.journal_through, rereading=True)
+    counters = run.record.counters
+    counters.count(len(verdict.admitted), 0, 0, {})
+    counters.files_read_again += len(inputs)
+    counters.events_recovered += len(verdict.admitted)
+    counters.events_corrected += verdict.corrected
+    counters.events_withdrawn += verdict.no_longer_events
+    report(run, cuttings)
+
+
+def _snapshots_of(ledger: Ledger, formats: set[str]) -> dict[str, tuple[Snapshot, bool]]:
+    """In the order of their admission, each with whether it is stale."""
+    is_stale = {
+        snapshot.sha256: any(version < FORMATS[name].version for name, version in readers.items())
+        for readers in ledger.reader_sets()
+        if not formats.isdisjoint(readers)
+        for snapshot in ledger.read_by(readers)
+    }
+    return {s.sha256: (s, is_stale[s.sha256]) for s in ledger.retained() if s.sha256 in is_stale}
+
+
+def _restore(
+    run: Run, ledger: Ledger, chosen: dict[str, tuple[Snapshot, bool]], rules: Rules, scratch: Path
+) -> list[Input]:
+    """Each file in its last state, as far as `raw` is sound. A log stands where its first snapshot does."""
+    continued, order = {snapshot.continues for snapshot, _ in chosen.values()}, {sha: n for n, sha in enumerate(chosen)}
+    chains = [ledger.chain(snapshot) for snapshot, _ in chosen.values() if snapshot.sha256 not in continued]
+    inputs, progress, names = [], Progress("Unpacking retained inputs", len(chains)), dict[str, dict[str, str]]()
+    for number, chain in enumerate(sorted(chains, key=lambda chain: order.get(chain[0].sha256, 0))):
+        path, sound = scratch / f"retained-{number}", list[Snapshot]()
+        with path.open("wb") as file:
+            for link in chain:
+                end = file.tell()
+                if fault := copy_checked(run.folder, link, file):
+                    run.warn([fault])
+                    file.truncate(end)
+                    break
+                sound.append(link)
+        if sound:
+            snapshot = msgspec.structs.replace(sound[-1], name=sound[-1].name or _name(run, ledger, sound[-1], names))
+            _recognise_again(snapshot, path, rules)
+            inputs.append(Input(snapshot.uri or "", snapshot, path, links_of(sound), is_retained=True))
+        progress.advance()
+    return inputs
+
+
+def _name(run: Run, ledger: Ledger, snapshot: Snapshot, by_run: dict[str, dict[str, str]]) -> str:
+    """The first release had an input's path only in the run's record."""
+    run_id = ledger.admitted_by(snapshot)
+    if run_id not in by_run:
+        by_run[run_id] = {}
+        with suppress(EventBusError):
+            by_run[run_id] = {
+                item.sha256: name_of(item.path) for item in reversed(read_record(run.folder, run_id).inputs)
+            }
+    return by_run[run_id].get(snapshot.sha256, "")
+
+
+def _recognise_again(snapshot: Snapshot, path: Path, rules: Rules) -> None:
+    """An earlier release may have taken it for another format."""
+    if claimant := claimed_by(snapshot.name):
+        snapshot.format, snapshot.framing = claimant.name, WHOLE
+    elif snapshot.framing != WHOLE and not FORMATS[snapshot.format].is_accepted:
+        with suppress(EventBusError):
+            snapshot.format = (recognise(path, snapshot.framing, rules) or FORMATS[snapshot.format]).name
+
+
+def _sources(cuttings: list[Cutting]) -> Numbers:
+    return np.sort(np.array([source_key(uri) for c in cuttings for _, uri in c.input.links], np.int64))
+
+
+def _as_read(ledger: Ledger, draft: Draft, cutting: Cutting) -> list[Snapshot]:
+    """The snapshot and those that it continues, as the new entry lists them."""
+    describe(cutting)
+    snapshot = cutting.input.snapshot
+    if cutting.input.size == snapshot.bytes:  # else `raw` has only a part of the file, which gives no counts for all
+        snapshot.messages, skipped = cutting.tally(draft.counts)
+        snapshot.skipped = dict(skipped + Counter(waived=len(cutting.rejects())))
+    earlier = ledger.chain(snapshot)[:-1]
+    return [*(msgspec.structs.replace(s, format=snapshot.format, readers=snapshot.readers) for s in earlier), snapshot]

@@ -1,0 +1,113 @@
+"""Decides some conversations, and writes one shard of the tables `meaning` and `conversations`. Runs in the workers."""
+
+from collections.abc import Iterator
+from operator import attrgetter
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+import pyarrow as pa
+
+from eventbus_pipeline.contract.readings import LINE_SERIAL, Note, conversation_key
+from eventbus_pipeline.contract.wire import json_text
+from eventbus_pipeline.warehouse.meaning.conversations import About
+from eventbus_pipeline.warehouse.meaning.decide import Evidence, Meaning, decide
+from eventbus_pipeline.warehouse.meaning.rows import Decided, Row
+from eventbus_pipeline.warehouse.parquet import read_table, table_of, write_table
+
+_ROW, _NOTE = msgspec.json.Decoder(Row), msgspec.json.Decoder(Note)
+_DETAILS = ("attachments", "citations", "timestamp_source", "thread_order")
+_details_of = attrgetter(*_DETAILS)
+
+
+class ShardTask(NamedTuple):
+    decide: list[int]
+    lines: list[Path]
+    readings: list[Path]
+    """These two are the files that hold anything of the conversations to decide."""
+    keep: list[int]
+    """Conversations that have not changed. Their rows are taken from the `old` files."""
+    old: dict[str, Path]
+    drafts: dict[str, Path]
+
+
+def write_shard(task: ShardTask) -> None:
+    meaning = decide(_evidence(task))
+    for name, table in (("meaning", _meaning_table(meaning)), ("conversations", _conversation_table(meaning))):
+        kept = [_only(read_table(task.old[name]), task.keep)] if task.keep else []
+        write_table(name, task.drafts[name], pa.concat_tables([*kept, table]))
+
+
+def _only(table: pa.Table, conversations: list[int]) -> pa.Table:
+    """Cut by slices: a conversation's rows lie together, and Arrow's `filter` takes long to load."""
+    wanted = np.isin(table["conversation"].to_numpy(), conversations)
+    edges = np.flatnonzero(np.diff(np.r_[False, wanted, False])).reshape(-1, 2).tolist()
+    return pa.concat_tables([table.slice(0, 0), *(table.slice(start, end - start) for start, end in edges)])
+
+
+def _rows(paths: list[Path], conversations: list[int], *names: str) -> Iterator[tuple[Any, ...]]:
+    for path in paths:
+        table = read_table(path, ["conversation", *names])
+        wanted = np.isin(table["conversation"].to_numpy(), conversations)
+        yield from zip(*(_values(table[name], wanted) for name in names), strict=True)
+
+
+def _values(column: pa.ChunkedArray, wanted: Any) -> list[Any]:
+    exact = column.null_count and pa.types.is_integer(column.type)  # numpy would make floats of these
+    return list((np.array(column.to_pylist(), object) if exact else column.to_numpy())[wanted].tolist())
+
+
+def _evidence(task: ShardTask) -> Evidence:
+    evidence = Evidence([(key, _ROW.decode(text)) for key, text in _rows(task.lines, task.decide, "key", "reading")])
+    columns = ("kind", "serial", "event_id", "withdraws", "reading")
+    for kind, serial, event_id, withdraws, text in _rows(task.readings, task.decide, *columns):
+        if kind == "event":
+            evidence.later.append(_ROW.decode(text))
+        elif kind == "note":
+            evidence.notes[serial] = _NOTE.decode(text)
+        else:
+            evidence.withdrawn.add((event_id, withdraws))
+    return evidence
+
+
+def _meaning_table(meaning: Meaning) -> pa.Table:
+    keys = {
+        conversation: conversation_key(*conversation) for conversation in {e.best.conversation for e in meaning.events}
+    }
+    events = sorted(meaning.events, key=lambda event: keys[event.best.source_system, event.best.conversation_id])
+    best = [event.best for event in events]
+    of_event = ("key", "place", "position", "on_latest_branch", "standing", "parent_event_id")
+    of_row = ("timestamp_ms", "hidden", "source_system", "conversation_id", "role", "model", "content_type")
+    columns: dict[str, Any] = {
+        **{name: list(map(attrgetter(name), events)) for name in of_event},
+        **{name: list(map(attrgetter(name), best)) for name in of_row},
+        "conversation": [keys[row.source_system, row.conversation_id] for row in best],
+        "agent_id": [row.facts.agent if row.facts else None for row in best],
+        "text_serial": [_text_serial(row, meaning) if row.serial or row.facts else None for row in best],
+        "tool": [_tool(event, meaning) if event.best.tool else None for event in events],
+        "tokens": [json_text(event.tokens) if event.tokens else None for event in events],
+        "details": [_details(values) if any(values) else None for values in map(_details_of, best)],
+    }
+    return table_of("meaning", columns)
+
+
+def _text_serial(row: Row, meaning: Meaning) -> int | None:
+    has_own_text = row.serial != LINE_SERIAL and not row.has_line_text
+    return meaning.saved_results.get(row.said.saved_as or "", row.serial if has_own_text else None)
+
+
+def _tool(event: Decided, meaning: Meaning) -> str:
+    tool = event.best.tool or {}
+    failed = event.best.role == "tool" and (event.best.conversation, str(tool.get("call_id"))) in meaning.failed_calls
+    return json_text(tool | {"is_error": True} if failed else tool)
+
+
+def _details(values: tuple[Any, ...]) -> str:
+    return json_text({name: value for name, value in zip(_DETAILS, values, strict=True) if value})
+
+
+def _conversation_table(meaning: Meaning) -> pa.Table:
+    found = sorted((conversation_key(*pair), *pair, *about) for pair, about in meaning.conversations.items())
+    names = ("conversation", "source_system", "conversation_id", *About._fields)
+    return table_of("conversations", {name: [row[at] for row in found] for at, name in enumerate(names)})
