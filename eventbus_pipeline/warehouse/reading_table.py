@@ -19,7 +19,7 @@ from eventbus_pipeline.contract.wire import json_text
 from eventbus_pipeline.ledger.batches import BatchReader
 from eventbus_pipeline.ledger.entry import read_entry
 from eventbus_pipeline.storage.folder import DataFolder
-from eventbus_pipeline.warehouse.citations import readable
+from eventbus_pipeline.warehouse.markup import readable
 from eventbus_pipeline.warehouse.meaning.rows import links_of, links_of_note, row_of
 from eventbus_pipeline.warehouse.parquet import SCHEMAS, read_table, writer
 from eventbus_pipeline.warehouse.summary import Summary

@@ -7,9 +7,9 @@ from typing import Any
 from eventbus_pipeline.storage.files import flushing, place, signature
 from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.storage.run import Run
-from eventbus_pipeline.warehouse.day_tables import LinesTask, write_lines
 from eventbus_pipeline.warehouse.families import Directory, Shard
 from eventbus_pipeline.warehouse.layout import Work
+from eventbus_pipeline.warehouse.line_table import LinesTask, write_lines
 from eventbus_pipeline.warehouse.meaning_table import ShardTask, write_shard
 from eventbus_pipeline.warehouse.reading_table import ReadingsTask, write_readings
 from eventbus_pipeline.warehouse.state import CODE, LOADED, Loaded, code_hash, directory_in

@@ -4,7 +4,7 @@ from datetime import date, datetime
 
 import pytest
 
-from eventbus_pipeline.warehouse.citations import resolve_markers
+from eventbus_pipeline.warehouse.markup import resolve_markers
 from eventbus_pipeline_tests.support.harness import SAMPLE
 from eventbus_pipeline_tests.support.inputs import T0, chat, node, tree
 

@@ -17,7 +17,7 @@ from eventbus_pipeline.contract.times import DAY_MS, start_ms
 from eventbus_pipeline.contract.wire import Event, Required, json_text
 from eventbus_pipeline.storage.files import BLOCK_BYTES
 from eventbus_pipeline.storage.folder import DataFolder
-from eventbus_pipeline.warehouse.citations import may_hold_markup, readable
+from eventbus_pipeline.warehouse.markup import may_hold_markup, readable
 from eventbus_pipeline.warehouse.meaning.rows import links_of, row_of
 from eventbus_pipeline.warehouse.parquet import table_of, writer
 from eventbus_pipeline.warehouse.summary import Summary
