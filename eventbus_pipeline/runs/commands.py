@@ -53,15 +53,20 @@ def verify(
 def rebuild(days: Iterable[Day], *, data: StrPath | None = None) -> RunRecord:
     """Set the days' damaged files aside, write the days again from the ledger, and refresh the warehouse."""
     with command(DataFolder.existing(data), "rebuild") as current:
-        chosen = [checked_day(day) for day in ([days] if isinstance(days, str | date) else days)]
-        mending(current, lambda: rebuild_days(current, chosen), rebuilding=chosen)
-        try:
-            refresh_warehouse(current)
-        except EventBusError as error:
-            if not all(fault.check for fault in error.faults):
-                raise
-            current.warn(error.faults)  # these days are mended, and others are still damaged
+        rebuild_in(current, [days] if isinstance(days, str | date) else days)
     return current.record
+
+
+def rebuild_in(run: Run, days: Iterable[Day]) -> None:
+    """The work of `rebuild`, which Dagster's job does too."""
+    chosen = [checked_day(day) for day in days]
+    mending(run, lambda: rebuild_days(run, chosen), rebuilding=chosen)
+    try:
+        refresh_warehouse(run)
+    except EventBusError as error:
+        if not all(fault.check for fault in error.faults):
+            raise
+        run.warn(error.faults)  # these days are mended, and others are still damaged
 
 
 def waive(run_id: str, reason: str, *, data: StrPath | None = None) -> RunRecord:
