@@ -23,6 +23,8 @@ class Settings:
     max_zip_ratio: int = 200
     max_body_mb: int = 1
     inbox_settle_seconds: int = 10
+    read_every_seconds: int = 600
+    history_runs: int = 1000
     mask_credentials: bool = True
 
     @classmethod
@@ -47,7 +49,7 @@ def _parse(name: str, text: str, default: object) -> object:
         if text.lower() not in ("1", "true", "0", "false"):
             raise ValueError(f"{text!r} is neither true nor false")
         return text.lower() in ("1", "true")
-    least = 0 if name == "inbox_settle_seconds" else 1
+    least = 0 if name in ("inbox_settle_seconds", "read_every_seconds") else 1
     if not text.isdecimal() or int(text) < least:
         raise ValueError(f"{text!r} is not a whole number of {least} or more")
     if name == "max_json_depth" and int(text) > _DEEPEST_JSON:
