@@ -114,6 +114,7 @@ def transaction(folder: DataFolder, extracted: int = 0) -> Iterator[Journal]:
             with closing(sqlite3.connect(folder / JOURNAL, isolation_level=None, timeout=30)) as connection:
                 connection.execute("PRAGMA journal_mode = PERSIST")
                 connection.execute("PRAGMA synchronous = FULL")
+                connection.execute("PRAGMA fullfsync = ON")  # only macOS has it, and needs it
                 _prepare(connection, folder, extracted)
                 connection.execute("BEGIN")
                 yield Journal(connection)

@@ -6,7 +6,9 @@ import os
 
 import pytest
 
+from eventbus_pipeline.ledger.journal import transaction
 from eventbus_pipeline.storage import files
+from eventbus_pipeline.storage.folder import DataFolder
 
 
 @pytest.fixture
@@ -49,3 +51,8 @@ def test_a_share_that_lacks_it_is_written_to_but_a_failing_drive_stops_the_commi
     number = errno.ENOTSUP
     files.publish(drafts)
     assert [target.read_text() for _, target in drafts] == ["a", "b"]
+
+
+def test_the_journal_asks_sqlite_for_it(bus):
+    with transaction(DataFolder.at(bus.root)) as journal:
+        assert journal._connection.execute("PRAGMA fullfsync").fetchall() == [(1,)]
