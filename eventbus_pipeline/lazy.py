@@ -11,7 +11,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    import bz2 as bz2
+    import lzma as lzma
+
     import dagster_celery as dagster_celery
+    import inflate64 as inflate64
 
     from eventbus_pipeline import api as api
     from eventbus_pipeline.admission import admit as admit
@@ -38,7 +42,10 @@ if TYPE_CHECKING:
     from eventbus_pipeline.warehouse import update as update
 
 MODULES = (
+    "bz2",
+    "lzma",
     "dagster_celery",
+    "inflate64",
     ".api",
     ".admission.admit",
     ".admission.reread",

@@ -1,27 +1,28 @@
 """Opens a file and, if it is an archive, every member of it. A member's name is only ever shown, never written to."""
 
 import gzip
-import shutil
+import io
+import re
 import tempfile
-import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from io import BufferedReader
+from itertools import chain
 from pathlib import Path
 from typing import BinaryIO, cast
 
-import zstandard
-
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
+from eventbus_pipeline.intake import zips
+from eventbus_pipeline.intake.expand import DamageError, unzstd
 from eventbus_pipeline.intake.find import Kind, kind_of, natural_order
 from eventbus_pipeline.settings import MB, Settings
 from eventbus_pipeline.storage.files import blocks
 
-ZIP_START = (b"PK\x03\x04", b"PK\x05\x06")
-_ZSTD_START, _GZIP_START = b"\x28\xb5\x2f\xfd", b"\x1f\x8b"
+_ZSTD_START = re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18")  # a frame, or one that is to be skipped
+_GZIP_START = b"\x1f\x8b"
+_SMALLEST_BLOCK = 1 << 16
 _SMALLEST_COUNTED_SIZE = 2 * MB  # so that a small archive of repetitive text is not taken for a bomb
-_DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, UnicodeDecodeError, NotImplementedError)
+_DAMAGE = (DamageError, gzip.BadGzipFile, zlib.error, EOFError)
 
 
 @dataclass
@@ -43,57 +44,78 @@ class Unpacker:
         self._allowance = max(self._size, _SMALLEST_COUNTED_SIZE) * settings.max_zip_ratio
 
     def members(self, origin: str, kind: Kind) -> Iterator[Member]:
+        member = Member(origin, kind, size=self._size)
         with self._path.open("rb") as file:
-            yield from self._open(file, Member(origin, kind, size=self._size), 0)
+            is_zip = file.read(8).startswith(zips.STARTS)
+            if (zips.ends_as_zip(file) and origin.lower().endswith(".zip")) or is_zip:
+                yield from self._unzip(file, member, 0)
+            else:
+                yield from self._open(blocks(file), member, 0)
 
-    def _open(self, file: BinaryIO, member: Member, depth: int) -> Iterator[Member]:
-        start = cast(BufferedReader, file).peek(4)[:4]
-        if start in ZIP_START:
-            yield from self._unzip(file, member, depth)
+    def _open(self, content: Iterator[bytes], member: Member, depth: int) -> Iterator[Member]:
+        try:
+            head = next(content, b"")
+        except EventBusError as error:
+            yield self._failed(member, error)
             return
-        if start.startswith(_GZIP_START):
-            member.blocks = self._counted(blocks(cast(BinaryIO, gzip.GzipFile(fileobj=file))))
-        elif start == _ZSTD_START:
-            member.blocks = self._counted(_unzstd(file))
-        else:
-            member.blocks = blocks(file)
-        member.blocks = _naming_damage(member.blocks)
+        content = chain([head], content)
+        if head.startswith(zips.STARTS):
+            yield from self._unzip_inner(content, member, depth)
+            return
+        if head.startswith(_GZIP_START):
+            content = _naming_damage(self._counted(blocks(cast(BinaryIO, gzip.GzipFile(fileobj=_Reader(content))))))
+        elif _ZSTD_START.match(head):
+            content = _naming_damage(self._counted(unzstd(content)))
+        member.blocks = content
         yield member
 
-    def _unzip(self, file: BinaryIO, outer: Member, depth: int) -> Iterator[Member]:
+    def _unzip_inner(self, content: Iterable[bytes], outer: Member, depth: int) -> Iterator[Member]:
         if depth >= self._settings.max_zip_depth:
             message = f"Zips are nested more than {self._settings.max_zip_depth} deep (EVENTBUS_MAX_ZIP_DEPTH)."
             raise EventBusError(Fault(Code.INPUT_TOO_LARGE, message, source_uri=outer.origin))
-        try:
-            with tempfile.TemporaryFile(dir=self._scratch) as copy:
-                if depth:  # a zip is read by seeking, which is slow inside another
-                    shutil.copyfileobj(file, copy)
-                with zipfile.ZipFile(copy if depth else file) as archive:
-                    yield from self._zip_members(archive, outer.origin, depth)
-        except (*_DAMAGE, ValueError) as error:
-            yield Member(outer.origin, outer.kind, _failing(_damaged(error)))
-
-    def _zip_members(self, archive: zipfile.ZipFile, origin: str, depth: int) -> Iterator[Member]:
-        infos = sorted((i for i in archive.infolist() if not i.is_dir()), key=lambda i: natural_order(i.filename))
-        members = [Member(f"{origin}!{i.filename}", kind_of(i.filename), size=i.file_size) for i in infos]
-        self._spend(sum(member.size for member in members if member.kind.is_read))  # zipfile reads no more than this
-        for info, member in zip(infos, members, strict=True):
-            if not member.kind.is_read:
-                yield member
-            elif info.header_offset < 0:
-                raise zipfile.BadZipFile("its directory points outside the file")
-            elif info.flag_bits & 1 or info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                cause = "has a password" if info.flag_bits & 1 else "is compressed with another method than Deflate"
-                fault = Fault(Code.MALFORMED_INPUT, f"The zip {cause}.", "Unpack it yourself, and give the folder.")
-                yield Member(member.origin, member.kind, _failing(EventBusError(fault)))
+        with tempfile.TemporaryFile(dir=self._scratch) as copy:  # a zip is read by seeking
+            try:
+                copy.writelines(content)
+            except EventBusError as error:
+                yield self._failed(outer, error)
             else:
-                with archive.open(info) as inner:
-                    yield from self._open(cast(BinaryIO, inner), member, depth + 1)
+                yield from self._unzip(copy, outer, depth)
 
-    def _counted(self, expanded: Iterable[bytes]) -> Iterator[bytes]:
-        for block in expanded:
-            self._spend(len(block))
-            yield block
+    def _unzip(self, file: BinaryIO, outer: Member, depth: int) -> Iterator[Member]:
+        try:
+            archive = zips.Zip(file)
+        except (DamageError, EventBusError) as error:
+            yield self._failed(outer, error if isinstance(error, EventBusError) else _damaged(error))
+            return
+        members = []
+        for info in sorted(archive.members, key=lambda info: natural_order(info.filename)):
+            if kinds := [kind_of(name) for name in archive.names(info)]:
+                kind = max(kinds, key=lambda kind: kind.is_read)  # a damaged name must not hide an input
+                members.append((info, Member(f"{outer.origin}!{info.filename}", kind, size=info.file_size)))
+        self._spend(sum(member.size for _, member in members if member.kind.is_read))
+        for info, member in members:
+            if member.kind.is_read:
+                content = _blaming(outer, member, self._counted(archive.read(info), paid=member.size))
+                yield from self._open(_naming_damage(content), member, depth + 1)
+            else:
+                yield member
+
+    def _failed(self, member: Member, error: EventBusError) -> Member:
+        if self._allowance < 0:  # nothing more of this file is read
+            raise error
+        return Member(member.origin, member.kind, _failing(error))
+
+    def _counted(self, expanded: Iterable[bytes], paid: int = 0) -> Iterator[bytes]:
+        """Counts what lies beyond the bytes that are `paid` for, and joins small pieces into blocks."""
+        pending = b""
+        for piece in expanded:
+            self._spend(max(len(piece) - paid, 0))
+            paid, pending = max(paid - len(piece), 0), pending + piece
+            if len(pending) >= _SMALLEST_BLOCK:
+                yield pending
+                pending = b""
+        if pending:
+            yield pending
 
     def _spend(self, size: int) -> None:
         self._allowance -= size
@@ -103,22 +125,28 @@ class Unpacker:
             raise EventBusError(Fault(Code.INPUT_TOO_LARGE, message))
 
 
-def _unzstd(file: BinaryIO) -> Iterator[bytes]:
-    """Fed in small pieces, which bounds what one call can expand to. The stream reader would hide a cut-off end."""
-    frame, pending = zstandard.ZstdDecompressor().decompressobj(), bytearray()
+class _Reader(io.RawIOBase):
+    """Blocks as a file, for `gzip`."""
+
+    def __init__(self, content: Iterator[bytes]) -> None:
+        self._content, self._block = content, io.BytesIO()
+
+    def read(self, size: int = -1) -> bytes:
+        data = self._block.read(size)
+        while len(data) < size and (block := next(self._content, b"")):
+            self._block = io.BytesIO(block)
+            data += self._block.read(size - len(data))
+        return data
+
+
+def _blaming(archive: Member, member: Member, content: Iterable[bytes]) -> Iterator[bytes]:
+    """Damage is the archive's, so it counts even in a member that could otherwise be passed over."""
     try:
-        while piece := (frame.unused_data if frame.eof else b"") or file.read(1024):
-            if frame.eof:
-                frame = zstandard.ZstdDecompressor().decompressobj()
-            pending += frame.decompress(piece)
-            if len(pending) > 1 << 16:
-                yield bytes(pending)
-                pending.clear()
-    except zstandard.ZstdError as error:
-        raise EOFError(str(error)) from None
-    if not frame.eof:
-        raise EOFError("it ends inside a frame")
-    yield bytes(pending)
+        yield from content
+    except DamageError:
+        if member.kind is Kind.TEXT:
+            member.kind = archive.kind
+        raise
 
 
 def _naming_damage(source: Iterable[bytes]) -> Iterator[bytes]:

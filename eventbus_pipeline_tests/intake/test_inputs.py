@@ -2,7 +2,6 @@ import gzip
 import json
 import stat
 import subprocess
-import zipfile
 
 import pytest
 
@@ -85,7 +84,6 @@ BAD = {
         "MALFORMED_INPUT",
         "cut off",
     ),
-    "bzip.zip": (zipped({"conversations.json": CLEAN}, zipfile.ZIP_BZIP2), "MALFORMED_INPUT", "Unpack it"),
     "page.zip": ("<!DOCTYPE html><title>403</title>", "UNRECOGNIZED_INPUT", "HTML"),
     "latin.json": (
         json.dumps([chat("c", "Grüße")], ensure_ascii=False).encode("cp1252"),
