@@ -10,7 +10,7 @@ OWN_DATA := $(or $(DATA),$(EVENTBUS_DATA),data)
 RUN_DATA := $(if $(EXPORT),$(OWN_DATA),data/sample-bus)
 RUN_INPUT := $(or $(EXPORT),data/sample)
 
-.PHONY: run ui test lint test-ui test-celery test-install bench bench-peers schemas constraints
+.PHONY: run ui test lint test-ui test-celery test-install fuzz bench bench-peers schemas constraints
 
 run: .venv/.base
 	$(BIN)/eventbus run --data "$(RUN_DATA)" "$(RUN_INPUT)"
@@ -39,6 +39,9 @@ test-celery: .venv/.celery
 
 test-install: .venv/.dev
 	$(BIN)/pytest -q -m install
+
+fuzz: .venv/.dev
+	$(BIN)/python -m eventbus_pipeline_tests.fuzz $(ARGS)
 
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -1,0 +1,152 @@
+"""The readers of exports and logs, driven as a user does: run, waive what is rejected, run again, and ask the views.
+
+Each message holds a mark of its own. A mark must reach the bus unless the run said that something was wrong, and one
+in a line that was left alone must reach it whatever happened to the other lines.
+"""
+
+import gzip
+import json
+import re
+from typing import NamedTuple
+
+from eventbus_pipeline import EventBusError, verify, waive
+from eventbus_pipeline_tests.fuzz.mutations import altered, damaged, places
+from eventbus_pipeline_tests.support import inputs
+from eventbus_pipeline_tests.support.harness import Bus, zipped
+
+_MARK = re.compile(r"mark[0-9a-f]{12}")
+_SAVINGS = [
+    *[lambda data: data] * 4,
+    lambda data: data.replace(b"\n", b"\r\n"),
+    lambda data: b"\xef\xbb\xbf" + data,
+    lambda data: data.decode().encode("utf-16") if data.isascii() and b"\0" not in data[:4] else data,
+    gzip.compress,
+]
+
+
+def _chatgpt(mark):
+    for _ in range(3):
+        code = {"content_type": "code", "text": mark()}
+        call = inputs.node("m2", "m1", "assistant", time=inputs.T0 + 2, content=code, recipient="python", metadata={})
+        chat = inputs.chat(mark("c"), mark(), mark(), create_time=inputs.T0, current_node="m2")
+        yield chat | {"mapping": chat["mapping"] | {"m2": call}}
+
+
+def _claude_export(mark):
+    for _ in range(3):
+        asked = {"uuid": mark("u"), "sender": "human", "text": mark(), "attachments": [{"extracted_content": mark()}]}
+        blocks = [{"type": "thinking", "thinking": mark()}, {"type": "text", "text": mark()}]
+        reply = {"uuid": mark("u"), "sender": "assistant", "content": blocks, "parent_message_uuid": asked["uuid"]}
+        messages = [message | {"created_at": inputs.NOON} for message in (asked, reply)]
+        yield {"uuid": mark("c"), "name": "A title", "created_at": inputs.NOON, "chat_messages": messages}
+
+
+def _claude_code(mark):
+    session, parent = {"sessionId": mark("s"), "cwd": "/shop", "isSidechain": False}, None
+    for second in (0, 10):
+        call = mark("t")
+        blocks = [{"type": "text", "text": mark()}, {"type": "tool_use", "id": call, "name": "Bash", "input": {}}]
+        reply = {"id": mark("r"), "model": "m", "usage": {"input_tokens": 5, "output_tokens": 2}}
+        result = [{"type": "tool_result", "tool_use_id": call, "content": mark(), "is_error": False}]
+        for step, turn in enumerate([("user", mark(), {}), ("assistant", blocks, reply), ("user", result, {})]):
+            line = inputs.claude_line(mark("u"), parent, turn[0], turn[1], second + step, turn[2], **session)
+            parent = line["uuid"]
+            yield line
+
+
+def _codex(mark):
+    yield inputs.codex_line("session_meta", id=mark("s"), cwd="/shop")
+    for second in (1, 10):
+        call, usage = mark("t"), {"input_tokens": second, "output_tokens": second}
+        yield inputs.codex_line("turn_context", second, model="m")
+        yield inputs.codex_message("user", mark(), second)
+        yield inputs.codex_line(
+            "response_item", second, type="function_call", name="sh", arguments=mark(), call_id=call
+        )
+        yield inputs.codex_line("response_item", second, type="function_call_output", output=mark(), call_id=call)
+        yield inputs.codex_message("assistant", mark(), second + 1)
+        yield inputs.codex_line("event_msg", second + 1, type="token_count", info={"total_token_usage": usage})
+
+
+def _events(mark):
+    return [inputs.event_line(mark("e"), content=mark(), tokens={"input": 1}) for _ in range(3)]
+
+
+def _producers(mark):
+    yield inputs.action(int(mark(""), 16) % 10**12, resource=mark(), metadata={"a": [1]})
+    yield inputs.trace_event(trace=mark("t"), payload=inputs.TRACE_PAYLOADS["TraceStarted"] | {"title": mark()})
+    yield inputs.utterance(mark("r"), "final", "u", mark())
+    yield inputs.post(mark(), thread_id=mark("t"), created_at=inputs.NOON)
+
+
+_EXPORTS, _LOGS = (_chatgpt, _claude_export), (_claude_code, _codex, _events, _producers)
+
+
+class _File(NamedTuple):
+    name: str
+    data: bytes
+    is_sound: bool
+    untouched: set[str]
+    """The marks of the records that were left alone."""
+    touched: set[str]
+    """The others that still stand where a message's text does, or in what is no JSON any more."""
+
+
+def _marks(record):
+    return {place for place in places(record) if isinstance(place[1], str) and _MARK.fullmatch(place[1])}
+
+
+def _file(chance, stem):
+    source, untouched, touched, parts = chance.choice(_EXPORTS + _LOGS), set(), set(), []
+    records = list(source(lambda prefix="mark": f"{prefix}{chance.getrandbits(48):012x}"))
+    victims = chance.choices(range(len(records)), k=chance.choice([0, 1, 1, 2, 4]))
+    for number, record in enumerate(records):
+        data, marks = json.dumps(record).encode(), _marks(record)
+        if number in victims:
+            data = damaged(chance, data) if chance.random() < 0.4 else json.dumps(altered(chance, record)).encode()
+            try:
+                marks &= _marks(json.loads(data))
+            except ValueError:
+                marks = {(path, mark) for path, mark in marks if mark.encode() in data}
+        (touched if number in victims else untouched).update(mark for _, mark in marks)
+        parts.append(data + b"\n" * chance.choice([1, 1, 1, 2]))
+    name = f"{stem}.json" if source in _EXPORTS else f"{stem}.jsonl"
+    data = chance.choice(_SAVINGS)(b"[" + b",".join(parts) + b"]" if source in _EXPORTS else b"".join(parts))
+    if chance.random() < 0.1:
+        name, data = f"{stem}.zip", zipped({f"conversations-{name}": data})
+    return _File(name, data, not victims, untouched, touched)
+
+
+def _run_and_waive(bus):
+    """The faults that were waived, and the warnings. Damage may hide more of it, so this can take several rounds."""
+    faults = []
+    for _ in range(5):
+        try:
+            return faults, bus.run().warnings
+        except EventBusError as error:
+            assert all(fault.source_uri and fault.remediation and fault.waiver_key for fault in error.faults), error
+            faults += error.faults
+            waive(error.run_id, "damaged on purpose", data=bus.root)
+    raise AssertionError(f"waiving does not get past {faults[-1]}")
+
+
+def readers(chance, scratch):
+    """One file shows best whether a loss was silent; many find more crashes in the time."""
+    bus, files = Bus(scratch / "data"), [_file(chance, f"f{n:02}") for n in range(chance.choice([1, 40]))]
+    for file in files:
+        bus.drop(file.data, file.name)
+    faults, warnings = _run_and_waive(bus)
+    verify(data=bus.root, deep=True)
+    views = [name for (name,) in bus.sql("SELECT view_name FROM duckdb_views() WHERE NOT internal")]
+    bus.sql(" UNION ALL ".join(f"SELECT max(length(whole::VARCHAR)) FROM {view} AS whole" for view in views))
+    texts = bus.sql("SELECT content FROM events UNION ALL SELECT revised_content FROM revisions")
+    assert len(bus.events()) == bus.sql("SELECT count(*) FROM events")[0][0]
+    found = set(_MARK.findall(str(texts)))
+    for file in files:
+        codes = {fault.code for fault in faults if fault.source_uri.startswith(f"inbox/{file.name}")}
+        assert not (file.is_sound and codes), (file, faults)
+        is_skipped = any(w.code == "FILE_NOT_READ" and file.name in w.source_uri for w in warnings)
+        if not (is_skipped or codes & {"MALFORMED_INPUT", "UNRECOGNIZED_INPUT"}):  # these leave out a whole file
+            assert file.untouched <= found, (file.untouched - found, "lost from a sound record", file, codes)
+        if not (codes or warnings):
+            assert file.touched <= found, (file.touched - found, "lost in silence", file)
