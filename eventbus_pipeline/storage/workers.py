@@ -2,6 +2,7 @@
 
 `multiprocessing` does not fit: forking is unsafe among Dagster's threads, spawning imports the caller's
 main module again, a Celery worker may not have such children, and its workers outlive a killed parent.
+loky cures the first two only, and is slower to start and to pass large tasks.
 """
 
 import gc
