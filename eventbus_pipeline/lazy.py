@@ -40,12 +40,15 @@ if TYPE_CHECKING:
     from eventbus_pipeline.warehouse import parquet as parquet
     from eventbus_pipeline.warehouse import query as query
     from eventbus_pipeline.warehouse import update as update
+    from eventbus_pipeline.warehouse.prices import list_prices as list_prices
+    from eventbus_pipeline.warehouse.prices import own_prices as own_prices
+    from eventbus_pipeline.warehouse.prices import rate_table as rate_table
 
 MODULES = (
     "bz2",
-    "lzma",
     "dagster_celery",
     "inflate64",
+    "lzma",
     ".api",
     ".admission.admit",
     ".admission.reread",
@@ -67,6 +70,9 @@ MODULES = (
     ".warehouse.database_file",
     ".warehouse.load",
     ".warehouse.parquet",
+    ".warehouse.prices.list_prices",
+    ".warehouse.prices.own_prices",
+    ".warehouse.prices.rate_table",
     ".warehouse.query",
     ".warehouse.update",
 )

@@ -12,6 +12,7 @@ from eventbus_pipeline.storage.files import Signature, make_folder, names_in, si
 StrPath = str | os.PathLike[str]
 
 JOURNAL = "journal/journal.sqlite"
+OWN_PRICES = "prices.toml"
 OWN_NAMES = (
     *("inbox", "raw", "ledger", "journal", "waivers", "eventbus", "run_records", "quarantine"),
     *("staged", "warehouse", "state", "locks", "tmp", "dagster", "events.duckdb", "events.duckdb.wal"),

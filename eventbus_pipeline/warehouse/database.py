@@ -9,6 +9,7 @@ from eventbus_pipeline.storage.files import publish, signature
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import workspace
 from eventbus_pipeline.storage.versioned import StateFile
+from eventbus_pipeline.warehouse.prices.refresh import ensure_prices
 from eventbus_pipeline.warehouse.state import TABLES, is_of_another_release
 from eventbus_pipeline.warehouse.views import statements
 
@@ -19,6 +20,7 @@ def ensure_database(folder: DataFolder) -> list[Fault]:
     """Make the views current. If an analyst's connection is in the way, return a warning and leave it for later."""
     if is_of_another_release(folder):
         lazy.load.reload_warehouse(folder)
+    ensure_prices(folder)
     script = statements(folder)
     views = hashlib.sha256("".join(script).encode(errors="replace")).hexdigest()
 

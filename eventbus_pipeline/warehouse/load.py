@@ -18,6 +18,7 @@ from eventbus_pipeline.storage.records import unrecorded
 from eventbus_pipeline.storage.run import Run
 from eventbus_pipeline.warehouse.database import ensure_database
 from eventbus_pipeline.warehouse.layout import Work, work_for
+from eventbus_pipeline.warehouse.prices.refresh import refresh_prices
 from eventbus_pipeline.warehouse.state import LOADED, TABLES, sound_files
 
 _TABLES_OF_VERSION_1 = ("events", "titles", "revisions")
@@ -43,6 +44,7 @@ def _refresh(run: Run) -> int:
         if work := _work(folder, seals):
             lazy.update.update_tables(run, work, scratch)
         _remove_surplus(folder)
+        refresh_prices(folder)
         if in_the_way := ensure_database(folder):
             run.warn(in_the_way)
         else:  # until now an analyst's connection may have had views over them

@@ -11,11 +11,13 @@ from importlib.resources import files
 from typing import NamedTuple
 
 from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.warehouse.prices.refresh import TABLE as PRICES
 from eventbus_pipeline.warehouse.state import TABLES
 
 _COLUMN = re.compile(r"(\w+),? +-- (.+)$", re.MULTILINE)
 _FILES = {
     **{table: f"warehouse/{table}/*.parquet" for table in TABLES},
+    "prices": PRICES,
     "manifests": "eventbus/manifest/*.manifest.json",
     "run_records": "run_records/*.run_record.json",
 }

@@ -1,20 +1,59 @@
 -- One row for each conversation, trace, session or thread. History that it copied counts where it was first written.
+WITH counted AS (
+    SELECT
+        conversation, source_system, conversation_id,
+        min(timestamp_ms) AS first_ms, max(timestamp_ms) AS last_ms, count(*) AS events, count(position) AS messages,
+        count(position) FILTER (role = 'user') AS user_messages,
+        count(position) FILTER (role = 'assistant') AS assistant_messages,
+        count(tool) FILTER (role = 'assistant') AS tool_calls,
+        coalesce(list_sort(list(DISTINCT model) FILTER (model IS NOT NULL)), []) AS models
+    FROM read_parquet({meaning}, hive_partitioning = false)
+    WHERE standing = 'original' AND conversation_id IS NOT NULL
+    GROUP BY ALL
+),
+openers AS (
+    SELECT conversation, arg_min(key, position) AS key, arg_min_null(text_serial, position) AS text_serial
+    FROM read_parquet({meaning}, hive_partitioning = false)
+    WHERE role = 'user' AND position IS NOT NULL
+    GROUP BY conversation
+),
+-- These two are grouped by what they are joined on, so that DuckDB skips them in a query that needs neither.
+prompts AS (
+    SELECT openers.conversation, any_value(coalesce(later.text, line.readable_content, line.content)) AS text
+    FROM read_parquet({lines}, hive_partitioning = false) AS line
+    JOIN openers USING (key)
+    LEFT JOIN (
+        SELECT serial, coalesce(readable_content, content) AS text
+        FROM read_parquet({readings}, hive_partitioning = false) WHERE content IS NOT NULL
+    ) AS later ON later.serial = openers.text_serial
+    GROUP BY openers.conversation
+),
+costs AS (
+    SELECT
+        source_system, conversation_id, CAST(sum(CAST(cost_usd AS DECIMAL(18, 12))) AS DOUBLE) AS cost_usd,
+        sum(unpriced_tokens) AS unpriced_tokens
+    FROM model_requests
+    GROUP BY source_system, conversation_id
+)
 SELECT
-    meant.source_system,  -- The kind of input.
-    meant.conversation_id,  -- Unique within its source_system.
-    any_value(about.title) AS title,  -- The latest title.
-    epoch_ms(min(timestamp_ms)) AS started_at,  -- Its first event, in UTC.
-    epoch_ms(max(timestamp_ms)) AS ended_at,  -- Its last event, in UTC.
-    count(*) AS events,  -- Events of every kind.
-    count(position) AS messages,  -- Prompts and replies, on every branch.
-    count(position) FILTER (role = 'user') AS user_messages,  -- Prompts.
-    count(position) FILTER (role = 'assistant') AS assistant_messages,  -- Replies.
-    count(tool) FILTER (role = 'assistant') AS tool_calls,  -- Calls of tools.
-    coalesce(list_sort(list(DISTINCT model) FILTER (model IS NOT NULL)), []) AS models,  -- The models that took part.
-    any_value(about.project) AS project,  -- The working directory that it began in.
-    any_value(about.git_branch) AS git_branch,  -- The branch that was checked out there.
-    any_value(about.parent_conversation_id) AS parent_conversation_id  -- The conversation that it was forked from, or that started it.
-FROM read_parquet({meaning}, hive_partitioning = false) AS meant
-LEFT JOIN read_parquet({conversations}, hive_partitioning = false) AS about USING (conversation)
-WHERE standing = 'original' AND meant.conversation_id IS NOT NULL
-GROUP BY meant.source_system, meant.conversation_id
+    counted.source_system,  -- The kind of input.
+    counted.conversation_id,  -- Unique within its source_system.
+    about.title,  -- The latest title.
+    epoch_ms(first_ms) AS started_at,  -- Its first event, in UTC.
+    epoch_ms(last_ms) AS ended_at,  -- Its last event, in UTC.
+    events,  -- Events of every kind.
+    messages,  -- Prompts and replies, on every branch.
+    user_messages,  -- Prompts.
+    assistant_messages,  -- Replies.
+    tool_calls,  -- Calls of tools.
+    models,  -- The models that took part.
+    about.project,  -- The working directory that it began in.
+    about.git_branch,  -- The branch that was checked out there.
+    about.parent_conversation_id,  -- The conversation that it was forked from, or that started it.
+    prompts.text AS first_prompt,  -- The first thing that the person typed in it.
+    cost_usd,  -- In US dollars at list prices, which is not a bill. Null if no request has a known price.
+    unpriced_tokens  -- The tokens that cost_usd leaves out, because their price is unknown. Null where the source has no counts.
+FROM counted
+LEFT JOIN read_parquet({conversations}, hive_partitioning = false) AS about ON about.conversation = counted.conversation
+LEFT JOIN prompts ON prompts.conversation = counted.conversation
+LEFT JOIN costs ON costs.source_system = counted.source_system AND costs.conversation_id = counted.conversation_id

@@ -1,0 +1,30 @@
+"""Writes the table `prices`, and finds the models that belong in it."""
+
+from itertools import compress
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from eventbus_pipeline.warehouse.parquet import read_table
+from eventbus_pipeline.warehouse.prices.rates import Rate
+
+_TEXTS = ("origin", "priced_as")
+
+
+def models_with_tokens(shard: Path) -> list[str]:
+    """In one file of the table `meaning`."""
+    table = read_table(shard, ["model", "tokens"])
+    if table["tokens"].null_count == table.num_rows:
+        return []
+    return sorted(set(compress(table["model"].to_numpy(), table["tokens"].to_numpy())) - {None})
+
+
+def write_rates(path: Path, rates: dict[str, list[Rate]]) -> None:
+    rows = [(model, rate) for model, found in rates.items() for rate in found]
+    columns = {"model": pa.array([model for model, _ in rows], pa.string())}
+    for name in Rate.__struct_fields__:
+        is_bound = name.startswith(("from_", "until_")) or name.endswith("_tokens")
+        kind = pa.string() if name in _TEXTS else pa.int64() if is_bound else pa.float64()
+        columns[name] = pa.array([getattr(rate, name) for _, rate in rows], kind)
+    pq.write_table(pa.table(columns), path, store_schema=False)
