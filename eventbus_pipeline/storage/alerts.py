@@ -13,7 +13,8 @@ from contextlib import suppress
 
 import msgspec
 
-from eventbus_pipeline.contract.errors import EventBusError
+from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
+from eventbus_pipeline.contract.ids import digest
 from eventbus_pipeline.contract.times import now_ms
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import is_held_here, is_locked, locked, workspace
@@ -22,12 +23,14 @@ from eventbus_pipeline.storage.versioned import StateFile
 SETTING = "EVENTBUS_ON_FAILURE"
 _SECONDS_ALLOWED = 30
 _MINUTES_BETWEEN_TRIES = (1, 10, 60, 360)
+_DAY_MS = 86_400_000
 _log = logging.getLogger("eventbus")
 
 
 class _Watched(msgspec.Struct):
     by_command: bool
     """Then it is over when no command holds the turn. Dagster closes the records of its own runs."""
+    routine: bool = False
     tries: int = 0
     next_try_ms: int = 0
 
@@ -35,21 +38,24 @@ class _Watched(msgspec.Struct):
 class _Outcome(msgspec.Struct):
     status: str
     finished_at: str | None = None
+    errors: list[Fault] = []
 
 
 _WATCHED = StateFile[_Watched]("state/alerts.json", "alerts.v1", _Watched)
+_TOLD = StateFile[int]("state/told.json", "told.v1", int)
+"""When each fault was last told, if that was within a day."""
 
 
 def _program() -> str:
     return os.environ.get(SETTING, "").strip()
 
 
-def watch(folder: DataFolder, run_id: str) -> None:
+def watch(folder: DataFolder, run_id: str, *, routine: bool = False) -> None:
     if _program() and run_id not in _WATCHED.load(folder):
-        _WATCHED.update(folder, {run_id: _Watched(by_command=is_held_here(folder, "command"))})
+        _WATCHED.update(folder, {run_id: _Watched(is_held_here(folder, "command"), routine)})
 
 
-def forget(folder: DataFolder, run_id: str) -> None:
+def _forget(folder: DataFolder, run_id: str) -> None:
     if _program():
         with workspace(folder, "state") as scratch:
             watched = _WATCHED.load(folder)
@@ -78,15 +84,28 @@ def _settle(folder: DataFolder, run_id: str, watched: _Watched) -> None:
         record = folder.run_record(run_id).read_bytes()
         outcome = msgspec.json.decode(record, type=_Outcome)
     except (FileNotFoundError, ValueError):
-        forget(folder, run_id)
+        _forget(folder, run_id)
         return
     if not (outcome.finished_at or is_over):
         return
-    if outcome.status != "error" or tell(folder, record) or watched.tries == len(_MINUTES_BETWEEN_TRIES):
-        forget(folder, run_id)
+    told = {key: when for key, when in _TOLD.load(folder).items() if now_ms() - when < _DAY_MS}
+    keys = {_key_of(fault, run_id) for fault in outcome.errors}
+    if outcome.status != "error" or (watched.routine and keys <= set(told)):
+        _forget(folder, run_id)
+    elif tell(folder, record):
+        _forget(folder, run_id)
+        with workspace(folder, "state") as scratch:
+            _TOLD.save(folder, told | dict.fromkeys(keys, now_ms()), scratch)
+    elif watched.tries >= len(_MINUTES_BETWEEN_TRIES):
+        _forget(folder, run_id)
     else:
         later = now_ms() + _MINUTES_BETWEEN_TRIES[watched.tries] * 60_000
-        _WATCHED.update(folder, {run_id: _Watched(watched.by_command, watched.tries + 1, later)})
+        _WATCHED.update(folder, {run_id: msgspec.structs.replace(watched, tries=watched.tries + 1, next_try_ms=later)})
+
+
+def _key_of(fault: Fault, run_id: str) -> str:
+    what = run_id if fault.code is Code.RUN_INTERRUPTED else fault.waiver_key or fault.check or fault.message
+    return digest(fault.code, fault.day or "", fault.source_uri or "", what)[:16]
 
 
 def tell(folder: DataFolder, record: bytes) -> bool:

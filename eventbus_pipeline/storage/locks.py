@@ -14,6 +14,7 @@ from eventbus_pipeline.storage.files import make_folder, names_in
 from eventbus_pipeline.storage.folder import DataFolder
 
 _log = logging.getLogger("eventbus")
+_OF_WORK = ("command", "running", "intake", "days", "warehouse")
 _held: set[tuple[int, Path]] = set()
 
 
@@ -60,6 +61,27 @@ def workspace(folder: DataFolder, name: str, *, announce: bool = False) -> Itera
             shutil.rmtree(home if outermost else scratch, ignore_errors=True)
 
 
+def take_lock(folder: DataFolder, name: str, *, shared: bool = False) -> int:
+    """A descriptor that holds the lock until every copy of it is closed, those in child processes too."""
+    descriptor = os.open(make_folder(folder / "locks") / name, os.O_RDWR | os.O_CREAT, 0o600)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_SH if shared else fcntl.LOCK_EX)
+    except BaseException:
+        os.close(descriptor)
+        raise
+    return descriptor
+
+
+@contextmanager
+def at_work(folder: DataFolder) -> Iterator[None]:
+    """For a run whose stages have gaps between them. Any number of runs can be in this block."""
+    descriptor = take_lock(folder, "running", shared=True)
+    try:
+        yield
+    finally:
+        os.close(descriptor)
+
+
 def sweep(folder: DataFolder) -> None:
     """Remove the scratch folders of processes that died."""
     for name in names_in(folder / "tmp"):
@@ -70,8 +92,7 @@ def sweep(folder: DataFolder) -> None:
 
 def is_at_work(folder: DataFolder) -> bool:
     """Whether a command or a stage is running."""
-    names = [name for name in names_in(folder / "locks") if name.startswith(("command", "intake", "days", "warehouse"))]
-    return any(is_locked(folder, name) for name in names)
+    return any(is_locked(folder, name) for name in names_in(folder / "locks") if name.startswith(_OF_WORK))
 
 
 def is_held_here(folder: DataFolder, name: str) -> bool:

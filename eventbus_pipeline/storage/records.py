@@ -1,5 +1,6 @@
 """Run records on disk."""
 
+import os
 import uuid
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -9,7 +10,7 @@ from eventbus_pipeline.contract.run_record import RUN_RECORD_VERSION, RunRecord
 from eventbus_pipeline.contract.times import iso, now_ms
 from eventbus_pipeline.settings import Settings
 from eventbus_pipeline.storage import alerts
-from eventbus_pipeline.storage.files import names_in, signature, write_atomically
+from eventbus_pipeline.storage.files import names_in, publish, signature, write_atomically
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import sweep, workspace
 from eventbus_pipeline.storage.run import Run
@@ -25,10 +26,13 @@ def new_run_id() -> str:
 
 
 @contextmanager
-def recording(folder: DataFolder, command: str, run_id: str | None = None, *, last: bool = True) -> Iterator[Run]:
+def recording(
+    folder: DataFolder, command: str, run_id: str | None = None, *, last: bool = True, routine: bool = False
+) -> Iterator[Run]:
     """Keep the run's record. A run of several steps enters once for each, with `last` on the final one.
 
     A step that goes on in spite of faults adds them to `record.errors`. They stay there through the later steps.
+    A `routine` run is one of many in a day, and nobody is told of it twice for the same faults.
     """
     settings = Settings.from_env()
     run_id = run_id or new_run_id()
@@ -41,7 +45,7 @@ def recording(folder: DataFolder, command: str, run_id: str | None = None, *, la
         with storage_errors():
             _save(run, [_UNFINISHED], finished=False)
             if command != "waive":  # it fails only for its arguments, before a person's eyes
-                alerts.watch(folder, run_id)
+                alerts.watch(folder, run_id, routine=routine)
             sweep(folder)
             yield run
             _save(run, [] if last else [_UNFINISHED], finished=last)
@@ -56,6 +60,25 @@ def recording(folder: DataFolder, command: str, run_id: str | None = None, *, la
         raise
     finally:
         run.workers.close()
+
+
+def close_abandoned(folder: DataFolder, run_id: str, command: str, cause: str, started: float) -> None:
+    """Finish the record of a run that has ended without doing so, or that never came to write one."""
+    path = folder.run_record(run_id)
+    with storage_errors(), workspace(folder, "records") as scratch:
+        before = signature(path)
+        record = read_record(folder, run_id) if before else _new_record(run_id, command)
+        if record.finished_at:
+            return
+        record.errors = [fault for fault in record.errors if fault != _UNFINISHED]
+        record.errors.append(Fault(Code.RUN_INTERRUPTED, cause.removeprefix(f"{Code.RUN_INTERRUPTED}: ")))
+        record.started_at = record.started_at if before else iso(int(started * 1000))
+        record.finished_at = iso(now_ms())
+        draft, written_ns = scratch / path.name, before[1] if before else int(started * 1e9)
+        draft.write_bytes(_encoded(record))
+        os.utime(draft, ns=(written_ns, written_ns))  # or it would pass for newer than the run that took its work up
+        publish([(draft, path)])
+    alerts.watch(folder, run_id)
 
 
 @contextmanager
