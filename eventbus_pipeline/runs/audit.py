@@ -1,7 +1,13 @@
-"""The audit, and its memory of the faults that only a deep audit can see."""
+"""Finds damage: in the days that were touched, or by an audit of the whole bus, whose findings are remembered."""
 
+from collections.abc import Collection
+
+from eventbus_pipeline.bus.examine import examine_days
+from eventbus_pipeline.bus.history import SEALS
+from eventbus_pipeline.bus.plan import is_untouched
 from eventbus_pipeline.bus.verify import bus_faults
 from eventbus_pipeline.contract.errors import Fault
+from eventbus_pipeline.ledger.entries import Ledger
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.run import Run
 from eventbus_pipeline.storage.versioned import StateFile
@@ -15,6 +21,14 @@ def audit(run: Run, first: str | None = None, last: str | None = None, *, deep: 
     if deep and (beneath := [fault for fault in faults if not fault.day]) != audit_faults(run.folder):
         _FOUND.update(run.folder, {"faults": beneath})
     return faults
+
+
+def damaged_days(run: Run, ledger: Ledger, *, besides: Collection[str] = ()) -> dict[str, list[Fault]]:
+    """Reads only the days whose files were touched since they last passed. A day that is being built is not damaged."""
+    seals, days = SEALS.load(run.folder), sorted(set(run.folder.days_on_disk()).difference(besides))
+    touched = [day for day in days if not is_untouched(run.folder, day, seals.get(day))]
+    results = examine_days(run, ledger, touched, with_ledger=bool(ledger.size)) if touched else []
+    return {result.day: result.faults for result in results if result.faults and not result.unfinished}
 
 
 def audit_faults(folder: DataFolder) -> list[Fault]:

@@ -5,15 +5,14 @@ from dataclasses import asdict, dataclass
 from typing import Any, Final
 
 from eventbus_pipeline.admission.take_in import journal_backlog
-from eventbus_pipeline.bus.examine import examine_days
 from eventbus_pipeline.bus.history import SEALS, events_in
-from eventbus_pipeline.bus.plan import days_waiting, events_not_due, is_untouched
+from eventbus_pipeline.bus.plan import days_waiting, events_not_due
 from eventbus_pipeline.contract.errors import EventBusError, Fault, storage_errors
 from eventbus_pipeline.contract.run_record import RunRecord
 from eventbus_pipeline.ledger.entries import Ledger
 from eventbus_pipeline.ledger.held_back import HeldBack, held_back
 from eventbus_pipeline.ledger.waivers import Waivers
-from eventbus_pipeline.runs.audit import audit_faults
+from eventbus_pipeline.runs.audit import audit_faults, damaged_days
 from eventbus_pipeline.storage.alerts import untold
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import is_at_work
@@ -67,11 +66,8 @@ def status_of(folder: DataFolder) -> Status:
             ledger, faults = Ledger.load(folder), list[Fault]()
         except EventBusError as error:
             ledger, faults = Ledger(), list(error.faults)
-        seals, on_disk = SEALS.load(folder), folder.days_on_disk()
-        touched = [day for day in on_disk if not is_untouched(folder, day, seals.get(day))]
         with unrecorded(folder) as run:
-            results = examine_days(run, ledger, touched, with_ledger=bool(ledger.size))
-        damaged = {result.day: result.faults for result in results if result.faults and not result.unfinished}
+            damaged = damaged_days(run, ledger)
         last_run = next((record for record in records_newest_first(folder) if record.command == "run"), None)
         is_running = is_at_work(folder)
         held: dict[str, HeldBack] = {}
