@@ -14,6 +14,8 @@ PARSED, EVENTS, MANIFESTS, WAREHOUSE = (
     dg.AssetKey(name) for name in ("parsed_exports", "daily_events", "daily_manifests", "events_warehouse")
 )
 
+ASSETS = (PARSED, EVENTS, MANIFESTS, WAREHOUSE)
+
 REPORTED = StateFile[str]("state/reported.json", "reported_days.v1", str)
 """The hash of each day when Dagster was last told of it, so that a sensor can tell it of changes made elsewhere."""
 

@@ -1,7 +1,7 @@
 """The data folder, and what a run is to cover beyond its partitions."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Literal
 
@@ -10,14 +10,29 @@ from pydantic import Field
 
 from eventbus_pipeline.bus.plan import days_waiting
 from eventbus_pipeline.intake.find import inbox_entries
-from eventbus_pipeline.intake.settle import arrivals
+from eventbus_pipeline.intake.settle import readable_entries
 from eventbus_pipeline.ledger.entries import Ledger
 from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.storage.locks import at_work
 from eventbus_pipeline.storage.records import alerting, recording
 from eventbus_pipeline.storage.run import Run
 
 RECORD_TAG = "eventbus/run_record"
 """Names the run record of a Dagster run that shares one with another. Else the record has the run's own id."""
+COMMAND_TAG = {"eventbus/started_by": "eventbus run"}
+TICKET_TAG = "eventbus/ticket"
+"""Lets the inbox sensor find the run that it asked for."""
+NO_RETRIES = {"dagster/max_retries": "0"}
+"""For a run whose starter takes its work up again itself."""
+
+
+def record_id_of(run: dg.DagsterRun) -> str:
+    """A re-execution is a run of its own."""
+    return run.run_id if run.parent_run_id else run.tags.get(RECORD_TAG, run.run_id)
+
+
+def is_by_command(run: dg.DagsterRun) -> bool:
+    return COMMAND_TAG.items() <= run.tags.items() and not run.parent_run_id
 
 
 class Bus(dg.ConfigurableResource["Bus"]):
@@ -30,11 +45,19 @@ class Bus(dg.ConfigurableResource["Bus"]):
         return DataFolder.at(self.data_dir)
 
     @contextmanager
+    def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator["Bus"]:
+        """Between two steps a run holds no other lock, and `status` would take it for killed."""
+        with ExitStack() as held:
+            if context.run and context.run.run_id:
+                with suppress(OSError):  # the first step reports that, with its remedy
+                    held.enter_context(at_work(self.folder))
+            yield self
+
+    @contextmanager
     def step(self, run: dg.DagsterRun, *, last: bool, command: str = "run") -> Iterator[Run]:
-        shared = None if run.parent_run_id else run.tags.get(RECORD_TAG)  # a re-execution is a run of its own
         with (
-            nullcontext() if shared else alerting(self.folder),  # the command tells, once it has given up its turn
-            recording(self.folder, command, shared or run.run_id, last=last) as current,
+            nullcontext() if is_by_command(run) else alerting(self.folder),  # the command tells after its turn
+            recording(self.folder, command, record_id_of(run), last=last, routine=TICKET_TAG in run.tags) as current,
         ):
             yield current
 
@@ -50,7 +73,7 @@ class Scope(dg.ConfigurableResource["Scope"]):
 
     def inbox_entries(self, run: Run) -> list[Path]:
         if self.inbox == "settled":
-            return [arrival.path for arrival in arrivals(run.folder, run.settings.inbox_settle_seconds)]
+            return readable_entries(run.folder, run.settings.inbox_settle_seconds)
         return inbox_entries(run.folder)
 
     def days(self, folder: DataFolder, partitions: list[str]) -> list[str]:

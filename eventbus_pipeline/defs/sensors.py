@@ -1,15 +1,14 @@
 """Sensors: one acts on what arrives, and one tells Dagster of what was done without it."""
 
-import time
-
 import dagster as dg
 import msgspec
 
 from eventbus_pipeline.bus.history import SEALS
 from eventbus_pipeline.bus.plan import is_untouched
-from eventbus_pipeline.defs.instance import UNFINISHED
+from eventbus_pipeline.defs.internals import materialized_days
 from eventbus_pipeline.defs.jobs import audit_bus, build_bus, take_in_exports
 from eventbus_pipeline.defs.partitions import FIRST_DAY, request_for
+from eventbus_pipeline.defs.recovery import is_busy
 from eventbus_pipeline.defs.reporting import (
     MANIFESTS,
     REPORTED,
@@ -18,23 +17,14 @@ from eventbus_pipeline.defs.reporting import (
     parsed_metadata,
     sealed_metadata,
 )
-from eventbus_pipeline.defs.resources import Bus
+from eventbus_pipeline.defs.resources import NO_RETRIES, TICKET_TAG, Bus
 from eventbus_pipeline.ledger.entries import Ledger
-from eventbus_pipeline.runs.watch import Intake, Memory, next_work
+from eventbus_pipeline.runs.watch import Memory, next_work, note_outcome, reached_a_verdict
 from eventbus_pipeline.storage.folder import DataFolder
-from eventbus_pipeline.storage.locks import is_at_work
 from eventbus_pipeline.warehouse.load import loaded_events
 
-_TICKET_TAG = "eventbus/intake"
 _DAYS_A_TICK = 200
-_LONGEST_WAIT_SECONDS = 900  # a run that was killed stays unfinished in Dagster, and must not block for good
-_BUSY = dg.SkipReason("A run is under way.")
-
-
-def _is_busy(instance: dg.DagsterInstance, folder: DataFolder) -> bool:
-    newest = instance.get_run_records(dg.RunsFilter(statuses=UNFINISHED), limit=1)
-    recent = bool(newest) and time.time() - newest[0].update_timestamp.timestamp() < _LONGEST_WAIT_SECONDS
-    return recent or is_at_work(folder)
+BUSY = dg.SkipReason("A run is under way.")
 
 
 @dg.sensor(
@@ -44,21 +34,26 @@ def _is_busy(instance: dg.DagsterInstance, folder: DataFolder) -> bool:
     description="Takes in what has arrived whole in the inbox or at the door, then builds the days that it changed.",
 )
 def inbox_sensor(context: dg.SensorEvaluationContext, bus: Bus) -> dg.RunRequest | dg.SkipReason:
-    if _is_busy(context.instance, bus.folder):
-        return _BUSY
-    memory = msgspec.json.decode(context.cursor or "{}", type=Memory)
-    if memory.last_intake:
-        runs = context.instance.get_runs(dg.RunsFilter(tags={_TICKET_TAG: memory.last_intake}), limit=1)
-        memory.last_intake = runs[0].run_id if runs else ""
+    if is_busy(context.instance, bus.folder):
+        return BUSY
+    memory = Memory.parse(context.cursor)
+    if memory.asked:
+        note_outcome(memory, is_done=_is_done(context.instance, bus.folder, memory.asked.ticket))
     work = next_work(bus.folder, memory)
     context.update_cursor(msgspec.json.encode(memory).decode())
-    if isinstance(work, Intake):
-        config = {"ops": {"admit_inputs": {"config": {"inbox_entries": work.inbox_entries}}}}
-        return dg.RunRequest(job_name=take_in_exports.name, run_config=config, tags={_TICKET_TAG: work.ticket})
     if not work:
-        return dg.SkipReason("Nothing new has arrived whole.")
-    request = request_for(work)
-    return dg.RunRequest(job_name=build_bus.name, run_config=request.run_config, tags=request.tags)
+        return dg.SkipReason("Nothing is due.")
+    tags = {TICKET_TAG: work.ticket} | NO_RETRIES
+    if work.days:
+        request = request_for(work.days)
+        return dg.RunRequest(job_name=build_bus.name, run_config=request.run_config, tags=request.tags | tags)
+    config = {"ops": {"admit_inputs": {"config": {"inbox_entries": work.inbox_entries}}}}
+    return dg.RunRequest(job_name=take_in_exports.name, run_config=config, tags=tags)
+
+
+def _is_done(instance: dg.DagsterInstance, folder: DataFolder, ticket: str) -> bool:
+    records = instance.get_run_records(dg.RunsFilter(tags={TICKET_TAG: ticket}), limit=1)
+    return any(r.dagster_run.is_success or reached_a_verdict(folder, r.dagster_run.run_id) for r in records)
 
 
 @dg.sensor(
@@ -69,9 +64,9 @@ def inbox_sensor(context: dg.SensorEvaluationContext, bus: Bus) -> dg.RunRequest
 )
 def direct_runs_sensor(context: dg.SensorEvaluationContext, bus: Bus) -> dg.RunRequest | dg.SkipReason:
     folder, instance = bus.folder, context.instance
-    if _is_busy(instance, folder):
-        return _BUSY
-    reported, known = REPORTED.load(folder), instance.get_materialized_partitions(MANIFESTS)
+    if is_busy(instance, folder):
+        return BUSY
+    reported, known = REPORTED.load(folder), materialized_days(instance, MANIFESTS)
     untold = [
         (day, seal)
         for day, seal in sorted(SEALS.load(folder).items(), reverse=True)

@@ -1,7 +1,9 @@
-"""Tells, for runs that nobody started by hand, which entries of the inbox have arrived whole."""
+"""Tells, for runs that nobody started by hand, which entries of the inbox can be read."""
 
 import os
 import zipfile
+from contextlib import suppress
+from enum import IntEnum
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,39 +15,68 @@ from eventbus_pipeline.storage.folder import DataFolder
 
 _PATIENCE = 30
 """A file that does not end as it should gets this many settle times to go on, before a run reports it."""
+_LOGS = (".jsonl", ".ndjson")
+
+
+class State(IntEnum):
+    SETTLED = 0
+    IN_USE = 1
+    """Files are being written, and each can be read as it is: a log's last line waits until it is whole."""
+    IN_PART = 2
+    """A file lacks its end, and is probably being copied."""
 
 
 class Arrival(NamedTuple):
     path: Path
     version: str
     """Changes when any file of the entry does."""
+    state: State
+    is_live: bool
+    """It is a linked folder or holds logs, so it may never settle."""
 
 
-def arrivals(folder: DataFolder, settle_seconds: int) -> list[Arrival]:
-    found = []
-    for entry in inbox_entries(folder):
-        try:
-            files = [
-                file for file in files_under(entry, folder) if kind_of(str(file.relative_to(folder.inbox))).is_read
-            ]
-            if files and all(_has_settled(file, settle_seconds) for file in files):
-                found.append(Arrival(entry, digest(*(f"{folder.relative(f)}{signature(f)}" for f in files))))
-        except FileNotFoundError:
-            continue  # renamed by whatever is copying it
-    return found
+def arrival_of(entry: Path, folder: DataFolder, settle_seconds: int) -> Arrival | None:
+    """None if the entry holds nothing to read."""
+    versions, state, is_live = [], State.SETTLED, entry.is_symlink() and entry.is_dir()
+    try:
+        for file in files_under(entry, folder):
+            if kind_of(str(file.relative_to(folder.inbox))).is_read:
+                with suppress(FileNotFoundError):  # a broken link, or renamed by whatever is copying it
+                    state = max(state, _state_of(file, settle_seconds))
+                    versions.append(f"{folder.relative(file)}{signature(file)}")
+                    is_live |= _is_log(file)
+    except FileNotFoundError:
+        return None
+    except OSError as error:  # a run must try it, so that the fault is recorded
+        return Arrival(entry, digest(str(error.errno)), State.SETTLED, is_live)
+    return Arrival(entry, digest(*versions), state, is_live) if versions else None
 
 
-def _has_settled(file: Path, settle_seconds: int) -> bool:
+def readable_entries(folder: DataFolder, settle_seconds: int) -> list[Path]:
+    """The entries that have settled, and the live ones in which no file lacks its end."""
+    found = (arrival_of(entry, folder, settle_seconds) for entry in inbox_entries(folder))
+    return [a.path for a in found if a and a.state <= (State.IN_USE if a.is_live else State.SETTLED)]
+
+
+def _is_log(file: Path) -> bool:
+    return file.suffix.lower() in _LOGS
+
+
+def _state_of(file: Path, settle_seconds: int) -> State:
     quiet = abs(now_ms() / 1000 - file.stat().st_ctime)  # a shared file system has its own clock
-    return quiet >= settle_seconds * _PATIENCE or (quiet >= settle_seconds and _looks_whole(file))
+    if quiet >= settle_seconds * _PATIENCE:
+        return State.SETTLED
+    if not _looks_whole(file):
+        return State.IN_USE if _is_log(file) else State.IN_PART
+    return State.SETTLED if quiet >= settle_seconds else State.IN_USE
 
 
 def _looks_whole(path: Path) -> bool:
     if not path.is_file():
         return True
-    if path.suffix.lower() == ".zip":
-        return zipfile.is_zipfile(path)
     with path.open("rb") as file:
         start = file.read(64).strip(b"\0\xef\xbb\xbf\xfe\xff \t\r\n")[:1]
+        if path.suffix.lower() == ".zip":  # one that begins as no zip does will never be one
+            return start not in (b"", b"P") or zipfile.is_zipfile(path)
         end = os.pread(file.fileno(), 64, max(path.stat().st_size - 64, 0)).rstrip(b"\0 \t\r\n")[-1:]
     return bool(start) and {b"[": b"]", b"{": b"}"}.get(start, end) == end
