@@ -1,23 +1,30 @@
 """The jobs."""
 
 from pathlib import Path
-from typing import Any
 
 import dagster as dg
 from pydantic import Field
 
 from eventbus_pipeline.admission.take_in import take_in
 from eventbus_pipeline.contract.errors import EventBusError
-from eventbus_pipeline.defs.assets import COUNTED, GROUP
-from eventbus_pipeline.defs.checks import DAY_CHECKS, INPUT_CHECK, error_metadata, failure, held_back_failure
-from eventbus_pipeline.defs.resources import Bus
+from eventbus_pipeline.defs.assets import GROUP
+from eventbus_pipeline.defs.checks import (
+    DAY_CHECKS,
+    failed_input_evaluation,
+    failure,
+    held_back_failure,
+    input_evaluation,
+)
+from eventbus_pipeline.defs.internals import log_check
+from eventbus_pipeline.defs.resources import TICKET_TAG, Bus
 from eventbus_pipeline.intake.find import inbox_entries
-from eventbus_pipeline.storage.records import recorded_error
+from eventbus_pipeline.runs.repeats import leave_out_repeats
 
 build_bus = dg.define_asset_job(
     "build_bus",
     dg.AssetSelection.groups(GROUP),
     description="Takes in the inbox, builds and checks the chosen days, and refreshes the warehouse.",
+    run_tags={"dagster/retry_strategy": "ALL_STEPS"},  # a retry has a run record of its own, which must be whole
 )
 
 audit_bus = dg.define_asset_job(
@@ -36,23 +43,20 @@ class Inputs(dg.Config):
 
 @dg.op(description="Retains, parses and admits inputs.")
 def admit_inputs(context: dg.OpExecutionContext, config: Inputs, bus: Bus) -> None:
-    def report(passed: bool, metadata: dict[str, Any]) -> None:
-        evaluation = dg.AssetCheckEvaluation(INPUT_CHECK.asset_key, INPUT_CHECK.name, passed, metadata)
-        context.log_event(evaluation)  # type: ignore[arg-type]  # it takes these, though its signature omits them
-
     try:
         with bus.step(context.run, last=config.closes_record) as run:
             names = config.inbox_entries
             entries = [path for path in inbox_entries(run.folder) if names is None or path.name in names]
             paths = [Path(path) for path in config.paths]
             run.record.errors += take_in(run, entries, paths, keep_going=config.keep_going)
+            if TICKET_TAG in context.run.tags:
+                leave_out_repeats(run)
     except EventBusError as error:
-        report(False, error_metadata(error))
+        log_check(context, failed_input_evaluation(bus.folder, error))
         raise failure(error) from None
+    log_check(context, input_evaluation(run.folder, run.record))
     if run.record.errors:
-        report(False, error_metadata(recorded_error(run.record)))
         raise held_back_failure(run.record)
-    report(True, run.record.counters.model_dump(include=COUNTED))
 
 
 @dg.job(description="The first stage alone. Which days an export changes is known only once it is admitted.")

@@ -25,8 +25,14 @@ def test_the_shape_of_the_definitions():
     }
     assert all(spec.description and spec.kinds for spec in specs)
     assert [spec.key.path[0] for spec in specs if spec.freshness_policy] == ["events_warehouse"]
-    assert [check.blocking for asset in defs.assets for check in asset.check_specs] == [True] * 9
-    assert [job.name for job in defs.jobs] == ["build_bus", "take_in_exports", "audit_bus"]
+    assert [check.blocking for asset in defs.assets for check in asset.check_specs] == [False] + [True] * 8
+    assert [job.name for job in defs.jobs] == [
+        "build_bus",
+        "take_in_exports",
+        "audit_bus",
+        "waive_rejects",
+        "rebuild_damaged_days",
+    ]
 
 
 def test_the_command_gives_the_bytes_of_direct_and_one_record(bus, other, dagster):
@@ -58,7 +64,7 @@ def test_backfills_in_any_order_parse_once_and_give_the_same_bytes(bus, other, d
     results = [dagster.backfill("2025-03-11", "2025-03-16"), dagster.execute("build_bus", partition_key="2025-03-03")]
     results.append(dagster.backfill("2025-03-04", "2025-03-10"))
     assert [(r["run_id"], r["status"]) for r in bus.records()] == [(result.run_id, "success") for result in results]
-    assert (bus.files(), len(bus.files("ledger"))) == (other.files(), 1)
+    assert (bus.files(), len(bus.files("ledger"))) == (other.files(), len(other.files("ledger")))
     assert bus.sql("SELECT count(*) FROM events") == [(46,)]
 
 
@@ -101,7 +107,7 @@ def test_a_rejected_record_turns_the_input_check_red(bus, dagster, started_by):
 
     assert not succeeds()
     assert dagster.red()["no_input_is_rejected"]["code"] == "TIMESTAMP_OUT_OF_RANGE"
-    assert (bus.files(), dagster.partitions()) == ({}, [])
+    assert (bus.said(), dagster.partitions()) == ([], [] if started_by == "command" else ["2025-03-03"])
     bus.cli("waive", bus.records()[-1]["run_id"], "--reason", "a broken clock")
     assert (succeeds(), dagster.red(), bus.said()) == (True, {}, [("user", "kept")])
 

@@ -71,10 +71,9 @@ def test_a_file_that_is_being_copied_is_left_until_it_is_whole(bus, dagster, mon
 def test_a_bad_file_fails_once_and_holds_no_other_back(bus, dagster):
     bus.drop("<html>", "bad.zip")
     bus.drop([chat("c", "good")], "good.json")
-    [failed] = dagster.sensor_tick()
+    [failed, build] = until_quiet(dagster)
     assert (failed.success, dagster.red()["no_input_is_rejected"]["code"]) == (False, "UNRECOGNIZED_INPUT")
-    assert [result.success for result in until_quiet(dagster)] == [True, True]
-    assert bus.said() == [("user", "good")]
+    assert (build.success, bus.said()) == (True, [("user", "good")])
 
 
 def test_a_waiver_makes_the_sensor_try_again(bus, dagster):

@@ -112,7 +112,11 @@ def test_two_workers_and_a_kill_give_the_bytes_of_a_local_run(bus, other, settin
     ]
     assert set(tasks[0]) & set(tasks[1]), "the dead worker's step did not go to the other"
     assert bus.files() == other.files()
-    assert (bus.sql("SELECT count(*) FROM events"), len(bus.files("ledger")), bus.files("tmp")) == ([(8000,)], 1, {})
+    assert (bus.sql("SELECT count(*) FROM events"), len(bus.files("ledger")), bus.files("tmp")) == (
+        [(8000,)],
+        len(other.files("ledger")),
+        {},
+    )
 
 
 def is_committing(worker):

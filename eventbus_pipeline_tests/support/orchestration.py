@@ -35,7 +35,10 @@ class Orchestrator:
         ) as context:
             tick = sensor.evaluate_tick(context)
         self.cursors[name] = tick.cursor
-        return [self.execute(r.job_name or sensor.job_name, r.run_config, tags=r.tags) for r in tick.run_requests]
+        return [
+            self.execute(r.job_name or sensor.job_name, r.run_config, tags={**r.tags, "dagster/sensor_name": name})
+            for r in tick.run_requests
+        ]
 
     def schedule_tick(self, name, time):
         schedule = self.definitions.resolve_schedule_def(name)
