@@ -1,13 +1,25 @@
 """The days, as Dagster's partitions."""
 
+import os
 from typing import Any, NamedTuple
 
 import dagster as dg
 
 from eventbus_pipeline.contract.times import days_between, shift, start_ms, stretches
+from eventbus_pipeline.defs.internals import is_dev_server
+from eventbus_pipeline.runs.first_partition import PIN, first_partition
 from eventbus_pipeline.settings import Settings
+from eventbus_pipeline.storage.folder import DataFolder
 
-FIRST_DAY = Settings.from_env().first_day
+
+def _first_day() -> str:
+    """A single command can be asked for any plausible day. A UI is served only the bus's own."""
+    if is_dev_server() and PIN not in os.environ:
+        os.environ[PIN] = first_partition(DataFolder.at())
+    return os.environ.get(PIN) or Settings.from_env().first_day
+
+
+FIRST_DAY = _first_day()
 DAYS = dg.DailyPartitionsDefinition(start_date=FIRST_DAY, timezone="UTC", end_offset=1)
 IN_RANGES = dg.BackfillPolicy.multi_run(max_partitions_per_run=366)
 
