@@ -1,12 +1,10 @@
 """One HTML file that shows the history and the health of a bus. It holds no script, and loads nothing."""
 
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import jinja2
-
 from eventbus_pipeline.analysis import charts
+from eventbus_pipeline.analysis.templating import template
 from eventbus_pipeline.contract.errors import invalid_argument
 from eventbus_pipeline.contract.times import iso, now_ms
 from eventbus_pipeline.storage.folder import DataFolder
@@ -50,8 +48,6 @@ def write_report(folder: DataFolder, out: Path, zone: str, status: object) -> No
             "models": data["models"] and charts.volume(data["models"], "replies"),
             "hours": data["hours"] and charts.hours_by_weekday(data["hours"]),
         }
-    source = files(__package__).joinpath("report.html").read_text(encoding="utf-8")
-    template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(source)
-    page = template.render(data, images=images, status=status, now=iso(now_ms())[:16].replace("T", " "))
+    page = template("report.html").render(data, images=images, status=status, now=iso(now_ms())[:16].replace("T", " "))
     out.touch(mode=0o600)
     out.write_text(page, encoding="utf-8")

@@ -11,7 +11,8 @@ from decimal import Decimal
 from itertools import islice
 from typing import Any
 
-from eventbus_pipeline.cli.terminal import inert, say
+from eventbus_pipeline.analysis.inert import inert
+from eventbus_pipeline.cli.terminal import say
 
 _WIDEST_CELL = 64  # a SHA-256 fits
 _MOST_ROWS = 1000
