@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import bz2 as bz2
     import lzma as lzma
+    from importlib import metadata as metadata
 
     import dagster_celery as dagster_celery
     import inflate64 as inflate64
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
 MODULES = (
     "bz2",
     "dagster_celery",
+    "importlib.metadata",
     "inflate64",
     "lzma",
     ".api",

@@ -3,9 +3,19 @@
 import argparse
 from pathlib import Path
 
+from eventbus_pipeline import lazy
 from eventbus_pipeline.contract.times import as_day
 
 REPLAYS = ("agent", "trace", "session", "transcript", "thread")
+_DATA_HELP = "the data folder (default: $EVENTBUS_DATA, else ./data)"
+
+
+class _Version(argparse.Action):
+    """argparse's own action needs the version beforehand, and every command would wait for the look-up."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        print(f"eventbus {lazy.metadata.version('eventbus-pipeline')}")
+        parser.exit()
 
 
 def _day(text: str) -> str:
@@ -34,11 +44,13 @@ def _add_range(command: argparse.ArgumentParser) -> None:
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="eventbus", description="One verifiable record of AI conversations.")
+    parser.add_argument("--version", action=_Version, nargs=0, help="print the version and exit")
+    parser.add_argument("--data", metavar="DIR", help=_DATA_HELP)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def add(name: str, purpose: str) -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=purpose, description=purpose.capitalize() + ".")
-        command.add_argument("--data", metavar="DIR", help="the data folder (default: $EVENTBUS_DATA, else ./data)")
+        command.add_argument("--data", metavar="DIR", default=argparse.SUPPRESS, help=_DATA_HELP)
         return command
 
     run = add("run", "take in exports, build the days that wait, and refresh the warehouse")

@@ -3,11 +3,12 @@ import io
 import json
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
 from eventbus_pipeline.storage import progress
-from eventbus_pipeline_tests.support.harness import SAMPLE, cli
+from eventbus_pipeline_tests.support.harness import ROOT, SAMPLE, cli
 from eventbus_pipeline_tests.support.inputs import chat
 
 
@@ -69,6 +70,16 @@ def test_the_folder_comes_from_the_flag_then_the_environment_then_the_default(tm
     cli("run", "--direct")
     cli("run", "--direct", "--data", "third")
     assert [len(list(tmp_path.glob(f"{name}/run_records/*"))) for name in ("data", "second", "third")] == [1, 1, 1]
+
+
+def test_the_folder_may_be_named_before_the_verb(tmp_path):
+    assert str(tmp_path / "before") in cli("--data", tmp_path / "before", "status").err
+    assert str(tmp_path / "after") in cli("--data", tmp_path / "before", "status", "--data", tmp_path / "after").err
+
+
+def test_the_version_is_the_projects():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert cli("--version") == (0, f"eventbus {version}\n", "")
 
 
 def test_query_formats(bus):
