@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from eventbus_pipeline.admission import reread as reread
     from eventbus_pipeline.analysis import report as report
     from eventbus_pipeline.analysis import search as search
+    from eventbus_pipeline.analysis import source_names as source_names
     from eventbus_pipeline.contract.producers import registry as registry
     from eventbus_pipeline.defs import launch as launch
     from eventbus_pipeline.defs import ui as ui
@@ -56,6 +57,7 @@ MODULES = (
     ".admission.reread",
     ".analysis.report",
     ".analysis.search",
+    ".analysis.source_names",
     ".contract.producers.registry",
     ".defs.launch",
     ".defs.ui",

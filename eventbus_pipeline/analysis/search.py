@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache
 
+from eventbus_pipeline.analysis.choices import check_source
 from eventbus_pipeline.contract.errors import invalid_argument
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.warehouse.query import connected
@@ -68,6 +69,7 @@ def search(folder: DataFolder, text: str, filters: Filters, limit: int) -> list[
     sql = sql.replace("<match>", " AND ".join(f"regexp_matches(text, ${name})" for name in patterns))
     sql = sql.replace("<count>", f"({' + '.join(f'len(regexp_extract_all(text, ${n}))' for n in patterns)})")
     with connected(folder) as connection:
+        check_source(connection, filters.source)
         rows = connection.execute(sql, patterns | vars(filters) | {"phrase": phrase, "limit": limit}).fetchall()
     hits = [Hit(*row) for row in rows]
     return [replace(hit, snippet=_snippet(hit.snippet, [phrase, *patterns.values()])) for hit in hits]

@@ -13,6 +13,7 @@ from dataclasses import astuple, fields
 from functools import partial
 
 from eventbus_pipeline import lazy
+from eventbus_pipeline.analysis.choices import UnknownChoiceError
 from eventbus_pipeline.cli import summary
 from eventbus_pipeline.cli.parser import parse
 from eventbus_pipeline.cli.tables import print_rows
@@ -40,7 +41,7 @@ def main(arguments: list[str] | None = None) -> int:
     except EventBusError as error:
         kept_going = getattr(options, "keep_going", False)
         summary.print_error(error, DataFolder.at(options.data), _data_flag(options), kept_going=kept_going)
-        return 1
+        return 2 if isinstance(error, UnknownChoiceError) else 1
     except KeyboardInterrupt:
         complain("RUN_INTERRUPTED: Stopped. Run it again to complete the work.")
         return 130

@@ -64,6 +64,15 @@ def test_search_ranks_and_filters(library):
     assert "Title of c  [chatgpt_export c]" in library.cli("search", "zürich").out
 
 
+def test_a_mistyped_source_is_refused_with_the_valid_names(library):
+    outcome = library.cli("search", "rye", "--source", "chatgpt")
+    assert (outcome.code, outcome.out, "Did you mean chatgpt_export?" in outcome.err) == (2, "", True)
+    valid = set(re.findall(r"\w+", outcome.err.partition("Give one of")[2]))
+    assert valid >= {"notes", "claude_code", "claude_export", "codex", "agent_action", "thread_message"}
+    assert valid.isdisjoint({"event_lines", "producers", "journal"})
+    assert found(library, "rye", "--source", "codex") == []
+
+
 def test_the_report_has_four_charts_and_runs_nothing(bus, tmp_path):
     hostile = "<script>alert(1)</script> $\\frac{$ \x1b 日本"
     bus.drop([chat("c", *["text"] * 8, title=hostile, default_model_slug=hostile)])
