@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from eventbus_pipeline.analysis import report as report
     from eventbus_pipeline.analysis import search as search
     from eventbus_pipeline.analysis import source_names as source_names
+    from eventbus_pipeline.cli import completion as completion
     from eventbus_pipeline.contract.producers import registry as registry
     from eventbus_pipeline.defs import launch as launch
     from eventbus_pipeline.defs import ui as ui
@@ -58,6 +59,7 @@ MODULES = (
     ".analysis.report",
     ".analysis.search",
     ".analysis.source_names",
+    ".cli.completion",
     ".contract.producers.registry",
     ".defs.launch",
     ".defs.ui",

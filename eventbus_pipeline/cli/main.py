@@ -173,6 +173,10 @@ def _replay(options: Namespace) -> None:
         say(json_text(record))
 
 
+def _completion(options: Namespace) -> None:
+    print(lazy.completion.completion_script(options.shell))
+
+
 _COMMANDS: dict[str, Callable[[Namespace], None]] = {
     function.__name__.removeprefix("_"): function
     for function in (
@@ -189,5 +193,6 @@ _COMMANDS: dict[str, Callable[[Namespace], None]] = {
         _status,
         _serve,
         _replay,
+        _completion,
     )
 }

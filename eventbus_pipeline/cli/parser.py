@@ -112,6 +112,9 @@ def build_parser() -> argparse.ArgumentParser:
     replay.add_argument("--after-ts", metavar="TIME", help="for a session: only what is newer than this watermark")
     replay.add_argument("--after-event-id", metavar="ID", help="the watermark's eventId")
     replay.add_argument("--limit", type=_count, help="default: all")
+
+    completion = add("completion", "print the script with which a shell completes this command")
+    completion.add_argument("shell", choices=("bash", "zsh", "fish", "tcsh"))
     return parser
 
 

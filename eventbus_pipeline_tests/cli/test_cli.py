@@ -82,6 +82,14 @@ def test_the_version_is_the_projects():
     assert cli("--version") == (0, f"eventbus {version}\n", "")
 
 
+def test_bash_completes_verbs_flags_and_values():
+    typed = ["sea", "--data x sea", "search --li", "search x --source chatg", "query --format j"]
+    ask = "COMP_WORDS=(eventbus {}); COMP_CWORD=$((${{#COMP_WORDS[@]}} - 1)); _shtab_eventbus; echo $COMPREPLY"
+    script = "\n".join([cli("completion", "bash").out, *map(ask.format, typed)])
+    answers = subprocess.run(["bash"], input=script, text=True, capture_output=True, check=True).stdout.split()
+    assert answers == ["search", "search", "--limit", "chatgpt_export", "json"]
+
+
 def test_query_formats(bus):
     bus.run()
     sql = """SELECT -1 AS n, 'a,"b"' || chr(10) AS text, NULL AS gap, DATE '2025-03-03' AS day, [1.5] AS list"""
