@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
     import dagster_celery as dagster_celery
     import inflate64 as inflate64
+    import tqdm as tqdm
 
     from eventbus_pipeline import api as api
     from eventbus_pipeline.admission import admit as admit
@@ -53,6 +54,7 @@ MODULES = (
     "importlib.metadata",
     "inflate64",
     "lzma",
+    "tqdm",
     ".api",
     ".admission.admit",
     ".admission.reread",

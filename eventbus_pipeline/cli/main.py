@@ -31,7 +31,7 @@ def main(arguments: list[str] | None = None) -> int:
         as_file = getattr(options, "format", None) in ("csv", "json") or options.command == "replay"
         sys.stdout.reconfigure(encoding="utf-8" if as_file else None, errors="backslashreplace")
     logger, handler = logging.getLogger("eventbus"), ProgressHandler()
-    logger.setLevel(logging.INFO)
+    logger.setLevel(logging.DEBUG if sys.stderr.isatty() else logging.INFO)
     logger.addHandler(handler)
     terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

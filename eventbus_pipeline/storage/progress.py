@@ -1,21 +1,32 @@
 """Progress of long work, on the logger `eventbus`."""
 
 import logging
+import math
 import time
 
 _log = logging.getLogger("eventbus")
 _SECONDS_BETWEEN_LINES = 2.0
+_SECONDS_BETWEEN_TICKS = 0.2
 
 
 class Progress:
-    """Says nothing about work that is done within moments."""
+    """Says nothing about work that is done within moments.
+
+    After its first line it also ticks at the level DEBUG, for a bar. Each record has the `Progress` as `progress`.
+    """
 
     def __init__(self, doing: str, total: int) -> None:
-        self._doing, self._total, self._done = doing, max(total, 1), 0
-        self._last = time.monotonic()
+        self.doing, self.total, self.done = doing, max(total, 1), 0
+        self._last_line, self._last_tick = time.monotonic(), math.inf
 
     def advance(self, amount: int = 1) -> None:
-        self._done += amount
-        if time.monotonic() - self._last >= _SECONDS_BETWEEN_LINES:
-            self._last = time.monotonic()
-            _log.info("%s: %d%%", self._doing, min(100, 100 * self._done // self._total))
+        self.done, now = min(self.done + amount, self.total), time.monotonic()
+        if now - self._last_line >= _SECONDS_BETWEEN_LINES:
+            self._last_line = self._last_tick = now
+            self._say(logging.INFO)
+        elif now - self._last_tick >= (_SECONDS_BETWEEN_TICKS if self.done < self.total else 0):
+            self._last_tick = now
+            self._say(logging.DEBUG)
+
+    def _say(self, level: int) -> None:
+        _log.log(level, "%s: %d%%", self.doing, 100 * self.done // self.total, extra={"progress": self})

@@ -1,12 +1,14 @@
 import csv
 import io
 import json
+import logging
 import subprocess
 import sys
 import tomllib
 
 import pytest
 
+from eventbus_pipeline.cli.terminal import ProgressHandler
 from eventbus_pipeline.storage import progress
 from eventbus_pipeline_tests.support.harness import ROOT, SAMPLE, cli
 from eventbus_pipeline_tests.support.inputs import chat
@@ -27,6 +29,17 @@ def test_a_run_ends_with_a_short_summary(bus):
 def test_long_work_shows_progress(bus, monkeypatch):
     monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", 0)
     assert "Writing days: 100%" in bus.cli("run", "--direct", SAMPLE).err
+
+
+def test_on_a_terminal_progress_is_a_bar_that_is_wiped(monkeypatch):
+    screen = io.StringIO()
+    screen.isatty = lambda: True
+    monkeypatch.setattr(sys, "stderr", screen)
+    work = progress.Progress("Copying \x1b", 4)
+    for work.done in (1, 4):
+        ProgressHandler().emit(logging.makeLogRecord({"progress": work}))
+    _, bar, wiped, rest = screen.getvalue().split("\r")
+    assert (bar.startswith("Copying \\u001b:  25% |"), wiped, rest) == (True, " " * len(bar), "")
 
 
 def test_status_shows_coverage_and_what_waits(bus):
