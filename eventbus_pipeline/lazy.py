@@ -22,10 +22,14 @@ if TYPE_CHECKING:
     from eventbus_pipeline import api as api
     from eventbus_pipeline.admission import admit as admit
     from eventbus_pipeline.admission import reread as reread
+    from eventbus_pipeline.analysis import lookup as lookup
+    from eventbus_pipeline.analysis import markdown_pages as markdown_pages
     from eventbus_pipeline.analysis import report as report
     from eventbus_pipeline.analysis import search as search
     from eventbus_pipeline.analysis import source_names as source_names
     from eventbus_pipeline.cli import completion as completion
+    from eventbus_pipeline.cli import show as show
+    from eventbus_pipeline.cli import styled as styled
     from eventbus_pipeline.contract.producers import registry as registry
     from eventbus_pipeline.defs import launch as launch
     from eventbus_pipeline.defs import ui as ui
@@ -58,10 +62,14 @@ MODULES = (
     ".api",
     ".admission.admit",
     ".admission.reread",
+    ".analysis.lookup",
+    ".analysis.markdown_pages",
     ".analysis.report",
     ".analysis.search",
     ".analysis.source_names",
     ".cli.completion",
+    ".cli.show",
+    ".cli.styled",
     ".contract.producers.registry",
     ".defs.launch",
     ".defs.ui",

@@ -28,7 +28,7 @@ def main(arguments: list[str] | None = None) -> int:
     options = parse(arguments)
     os.environ.update({name: value for name, value in LEAN.items() if name not in os.environ})
     if isinstance(sys.stdout, io.TextIOWrapper):
-        as_file = getattr(options, "format", None) in ("csv", "json") or options.command == "replay"
+        as_file = getattr(options, "format", None) in ("csv", "json", "markdown") or options.command == "replay"
         sys.stdout.reconfigure(encoding="utf-8" if as_file else None, errors="backslashreplace")
     logger, handler = logging.getLogger("eventbus"), ProgressHandler()
     logger.setLevel(logging.DEBUG if sys.stderr.isatty() else logging.INFO)
@@ -132,9 +132,16 @@ def _search(options: Namespace) -> None:
     for hit in hits:
         title, revised = " ".join((hit.title or "(no title)").split()), " (revised text)" if hit.revised else ""
         say(f"{hit.ts:%Y-%m-%d %H:%M}  {hit.role}{revised}  {title}  [{hit.source_system} {hit.conversation_id or ''}]")
-        say(f"    {hit.snippet}\n")
+        say(f"    {hit.snippet}")
+        say(f"    eventbus show {shlex.quote(hit.event_id)}{_data_flag(options)}\n")
     if not hits:
         say("Nothing found.")
+
+
+def _show(options: Namespace) -> None:
+    conversation, event_id = lazy.lookup.find_conversation(DataFolder.existing(options.data), options.id)
+    shown = conversation if options.all else conversation.as_seen(also=event_id)
+    lazy.show.print_conversation(shown, options.format, event_id)
 
 
 def _report(options: Namespace) -> None:
@@ -189,6 +196,7 @@ _COMMANDS: dict[str, Callable[[Namespace], None]] = {
         _waive,
         _query,
         _search,
+        _show,
         _report,
         _status,
         _serve,

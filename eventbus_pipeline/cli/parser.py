@@ -91,6 +91,11 @@ def build_parser() -> argparse.ArgumentParser:
     search.add_argument("--limit", type=_count, default=20, help="default: 20")
     search.add_argument("--format", choices=("text", "csv", "json"), default="text")
 
+    show = add("show", "print a conversation")
+    show.add_argument("id", metavar="ID", help="of a conversation or an event, or a beginning that only one has")
+    show.add_argument("--all", action="store_true", help="with other branches, thinking, tool calls and sub-agents")
+    show.add_argument("--format", choices=("text", "markdown", "json"), default="text")
+
     report = add("report", "write one HTML file of charts that works offline")
     report.add_argument("--out", required=True, type=Path, metavar="FILE")
     report.add_argument(

@@ -1,0 +1,124 @@
+"""A conversation as `show` and `export` read it."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, Literal
+
+import msgspec
+
+from eventbus_pipeline.analysis.figures import dollars
+
+Kind = Literal["prompt", "reply", "thinking", "tool_call", "tool_result", "context"]
+
+_THINKING = ("thinking", "thoughts", "reasoning", "reasoning_recap")
+_NAME_CHARACTERS = 80
+
+
+class Header(msgspec.Struct):
+    """Columns of the view `conversations`."""
+
+    source_system: str
+    conversation_id: str | None
+    """None for an imported event that belongs to no conversation."""
+    title: str | None
+    started_at: datetime
+    ended_at: datetime
+    messages: int = 0
+    tool_calls: int = 0
+    models: list[str] = []
+    project: str | None = None
+    git_branch: str | None = None
+    parent_conversation_id: str | None = None
+    cost_usd: float | None = None
+    unpriced_tokens: int | None = None
+    first_prompt: str | None = None
+
+    @property
+    def key(self) -> tuple[str, str | None]:
+        return self.source_system, self.conversation_id
+
+    @property
+    def name(self) -> str:
+        """What to call it, in one line."""
+        if title := " ".join((self.title or "").split()):
+            return shortened(title, 3 * _NAME_CHARACTERS)
+        return shortened(self.first_prompt or "", _NAME_CHARACTERS) or shortened(self.conversation_id or "Event", 80)
+
+    @property
+    def short_cost(self) -> str:
+        """For a column. A + says that tokens of unknown price are left out."""
+        if self.cost_usd is None:
+            return "unknown" if self.unpriced_tokens else ""
+        return dollars(self.cost_usd) + "+" * bool(self.unpriced_tokens)
+
+
+class Turn(msgspec.Struct):
+    """An event."""
+
+    event_id: str
+    parent_event_id: str | None
+    ts: datetime
+    role: str
+    content: str
+    model: str | None
+    content_type: str | None
+    is_message: bool
+    on_latest_branch: bool
+    agent_id: str | None
+    tool: dict[str, Any] | None
+    attachments: list[dict[str, Any]] | None
+
+    @property
+    def kind(self) -> Kind:
+        if self.is_message:
+            return "prompt" if self.role == "user" else "reply"
+        if self.role == "tool":
+            return "tool_result"
+        if self.tool and self.role == "assistant":
+            return "tool_call"
+        return "thinking" if self.content_type in _THINKING else "context"
+
+    def of_tool(self, name: str) -> str | None:
+        value = (self.tool or {}).get(name)
+        return str(value) if value else None
+
+
+@dataclass
+class Relative:
+    """The conversation that another came from, or one that came from it."""
+
+    relation: Literal["parent", "child"]
+    header: Header
+    file: str | None = None
+    """Its page in the same export."""
+
+    @property
+    def label(self) -> str:
+        return "Comes from" if self.relation == "parent" else "Fork" if self.header.messages else "Sub-agent"
+
+
+@dataclass
+class Conversation:
+    header: Header
+    turns: list[Turn]
+    """In thread order."""
+    relatives: list[Relative] = field(default_factory=list)
+
+    def as_seen(self, also: str | None = None) -> "Conversation":
+        """The messages of the latest branch, and the event `also`. All of it if it has no message, as a trace."""
+        turns = [t for t in self.turns if (t.is_message and t.on_latest_branch) or t.event_id == also]
+        return Conversation(self.header, turns, self.relatives) if self.header.messages else self
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "schema_version": "conversation.v1",
+            **msgspec.to_builtins(self.header),
+            "children": [kin.header.conversation_id for kin in self.relatives if kin.relation == "child"],
+            "events": [msgspec.to_builtins(turn) | {"kind": turn.kind} for turn in self.turns],
+        }
+
+
+def shortened(text: str, most: int) -> str:
+    """In one line."""
+    line = " ".join(text.lstrip()[: 20 * most].split())
+    return line if len(line) <= most else line[: most - 1].rstrip() + "…"

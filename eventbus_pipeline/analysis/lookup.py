@@ -1,0 +1,128 @@
+"""Reads conversations from the views, and finds the one that an id stands for."""
+
+from collections.abc import Iterable
+from datetime import date
+from typing import Any
+
+import msgspec
+from duckdb import DuckDBPyConnection
+
+from eventbus_pipeline.analysis.conversation import Conversation, Header, Relative, Turn
+from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
+from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.warehouse.query import connected
+from eventbus_pipeline.warehouse.views import literal
+
+Key = tuple[str, str | None]
+"""A source system and a conversation's id."""
+
+TURN_COLUMNS = """event_id, parent_event_id, written_at, role, readable_content, model, content_type, is_message,
+    coalesce(on_latest_branch, true), agent_id, tool, attachments"""
+
+_CANDIDATES_SHOWN = 8
+# An event is found through the conversation that holds it, and a whole id comes before any that only begins so.
+_CANDIDATES = """
+WITH matches AS (
+    SELECT source_system, conversation_id, event_id,
+        coalesce(starts_with(conversation_id, <id>), false) AS by_conversation,
+        coalesce(conversation_id = <id>, false) OR event_id = <id> AS is_whole
+    FROM events
+    WHERE (standing = 'original' AND starts_with(conversation_id, <id>))
+        OR starts_with(event_id, <id>) OR starts_with(event_id, 'evt_' || <id>)
+)
+SELECT source_system, conversation_id, min(event_id), count(*) = 1 AND NOT bool_or(by_conversation)
+FROM (FROM matches QUALIFY is_whole = max(is_whole) OVER ())
+GROUP BY source_system, conversation_id, CASE WHEN conversation_id IS NULL THEN event_id END
+ORDER BY ALL
+"""
+
+
+def find_conversation(folder: DataFolder, given: str) -> tuple[Conversation, str | None]:
+    """The whole conversation, and the event in it if that is what was named."""
+    with connected(folder) as connection:
+        (source, conversation_id), event_id = _resolve(connection, given)
+        if conversation_id is None:
+            return _lone_event(connection, source, event_id or ""), event_id
+        in_source, its_id = f"source_system = {literal(source)}", text_literal(conversation_id)
+        parent = f"(SELECT parent_conversation_id FROM conversations WHERE {in_source} AND conversation_id = {its_id})"
+        related = f"conversation_id IN ({its_id}, {parent}) OR parent_conversation_id = {its_id}"
+        headers = read_headers(connection, f"{in_source} AND ({related})")
+        if (header := headers.get((source, conversation_id))) is None:  # all that it holds is copied or withdrawn
+            return _lone_event(connection, source, event_id or ""), event_id
+        turns = read_turns(connection, [header.key], None)[header.key]
+        return Conversation(header, turns, relatives_of(headers)[header.key]), event_id
+
+
+def text_literal(text: str) -> str:
+    """Any text as SQL. A literal cannot hold a NUL."""
+    return "(" + " || chr(0) || ".join(map(literal, text.split("\0"))) + ")"
+
+
+def read_headers(connection: DuckDBPyConnection, condition: str = "true") -> dict[Key, Header]:
+    """Oldest first."""
+    rows = connection.execute(
+        f"""SELECT {", ".join(Header.__struct_fields__)} FROM conversations WHERE {condition}
+        ORDER BY started_at, source_system, conversation_id"""
+    ).fetchall()
+    return {header.key: header for header in (Header(*row) for row in rows)}
+
+
+def relatives_of(headers: dict[Key, Header]) -> dict[Key, list[Relative]]:
+    found: dict[Key, list[Relative]] = {key: [] for key in headers}
+    for key, header in headers.items():
+        if (parent := headers.get((header.source_system, header.parent_conversation_id))) and parent is not header:
+            found[key].insert(0, Relative("parent", parent))
+            found[parent.key].append(Relative("child", header))
+    return found
+
+
+def read_turns(
+    connection: DuckDBPyConnection, keys: Iterable[Key], days: tuple[date, date] | None
+) -> dict[Key, list[Turn]]:
+    """`days` are the first and last on which their lines lie, if known. Files of other days are then left unread."""
+    found: dict[Key, list[Turn]] = {key: [] for key in keys}
+    ids = ", ".join(text_literal(conversation_id or "") for _, conversation_id in found)
+    within = f"AND day BETWEEN '{days[0]}' AND '{days[1]}'" if days else ""
+    rows = connection.execute(
+        f"""SELECT source_system, conversation_id, {TURN_COLUMNS} FROM events
+        WHERE standing = 'original' AND conversation_id IN ({ids}) {within} ORDER BY place"""
+    ).fetchall()
+    for source, conversation_id, *row in rows:
+        if (source, conversation_id) in found:
+            found[source, conversation_id].append(_turn(row))
+    return found
+
+
+def _turn(row: Iterable[Any]) -> Turn:
+    turn = Turn(*row)
+    turn.tool, turn.attachments = (msgspec.json.decode(str(text or "null")) for text in (turn.tool, turn.attachments))
+    return turn
+
+
+def _lone_event(connection: DuckDBPyConnection, source: str, event_id: str) -> Conversation:
+    rows = connection.execute(f"SELECT {TURN_COLUMNS} FROM events WHERE event_id = {text_literal(event_id)}").fetchall()
+    if not rows:
+        raise _refusal("That id names only copies of events.", "Give more of it, or the id of a search hit.")
+    turn = _turn(rows[0])
+    return Conversation(Header(source, None, None, turn.ts, turn.ts), [turn])
+
+
+def _resolve(connection: DuckDBPyConnection, given: str) -> tuple[Key, str | None]:
+    wanted = given.strip().encode(errors="replace").decode()
+    found = connection.execute(_CANDIDATES.replace("<id>", text_literal(wanted))).fetchall() if wanted else []
+    if not found:
+        remedy = "Take an id from `eventbus search`, or from the view `conversations`."
+        raise _refusal(f"No conversation or event has an id that begins with {given!r}.", remedy)
+    if len(found) > 1:
+        listed = "".join(
+            f"\n    {event_id}  (in {source} {conversation_id or 'alone'})"
+            for source, conversation_id, event_id, _ in found[:_CANDIDATES_SHOWN]
+        )
+        remedy = f"Give more of the id, or one of these:{listed}" + "\n    …" * (len(found) > _CANDIDATES_SHOWN)
+        raise _refusal(f"{given!r} fits {len(found):,} conversations.", remedy)
+    [(source, conversation_id, event_id, is_one_event)] = found
+    return (source, conversation_id), event_id if is_one_event else None
+
+
+def _refusal(message: str, remedy: str) -> EventBusError:
+    return EventBusError(Fault(Code.INVALID_ARGUMENT, message, remedy))
