@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from eventbus_pipeline import api as api
     from eventbus_pipeline.admission import admit as admit
     from eventbus_pipeline.admission import reread as reread
+    from eventbus_pipeline.analysis import export as export
     from eventbus_pipeline.analysis import lookup as lookup
     from eventbus_pipeline.analysis import markdown_pages as markdown_pages
     from eventbus_pipeline.analysis import report as report
@@ -62,6 +63,7 @@ MODULES = (
     ".api",
     ".admission.admit",
     ".admission.reread",
+    ".analysis.export",
     ".analysis.lookup",
     ".analysis.markdown_pages",
     ".analysis.report",

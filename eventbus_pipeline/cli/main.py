@@ -18,7 +18,7 @@ from eventbus_pipeline.cli import summary
 from eventbus_pipeline.cli.parser import parse
 from eventbus_pipeline.cli.tables import print_rows
 from eventbus_pipeline.cli.terminal import ProgressHandler, complain, say
-from eventbus_pipeline.contract.errors import EventBusError, storage_errors
+from eventbus_pipeline.contract.errors import EventBusError, error_for, storage_errors
 from eventbus_pipeline.contract.wire import json_text
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.workers import LEAN
@@ -144,6 +144,15 @@ def _show(options: Namespace) -> None:
     lazy.show.print_conversation(shown, options.format, event_id)
 
 
+def _export(options: Namespace) -> None:
+    selection = lazy.export.Selection(options.source, options.project, options.first, options.last)
+    exported = lazy.export.export(DataFolder.existing(options.data), options.out, options.format, selection)
+    say(f"Conversations: {exported.written:,} written, {exported.unchanged:,} unchanged.")
+    if exported.faults:
+        raise error_for(*exported.faults)
+    say(f"Open {exported.index}")
+
+
 def _report(options: Namespace) -> None:
     folder = DataFolder.existing(options.data)
     lazy.report.write_report(folder, options.out, options.timezone, lazy.status.status_of(folder))
@@ -197,6 +206,7 @@ _COMMANDS: dict[str, Callable[[Namespace], None]] = {
         _query,
         _search,
         _show,
+        _export,
         _report,
         _status,
         _serve,

@@ -96,6 +96,13 @@ def build_parser() -> argparse.ArgumentParser:
     show.add_argument("--all", action="store_true", help="with other branches, thinking, tool calls and sub-agents")
     show.add_argument("--format", choices=("text", "markdown", "json"), default="text")
 
+    export = add("export", "write a file for each conversation, and an index")
+    export.add_argument("--out", required=True, type=Path, metavar="DIR")
+    export.add_argument("--format", choices=("markdown", "html"), default="markdown")
+    export.add_argument("--source", help="only this source_system, such as claude_code")
+    export.add_argument("--project", help="only this working directory: its path, or the end of its path")
+    _add_range(export)
+
     report = add("report", "write one HTML file of charts that works offline")
     report.add_argument("--out", required=True, type=Path, metavar="FILE")
     report.add_argument(

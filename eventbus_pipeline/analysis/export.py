@@ -1,0 +1,186 @@
+"""Writes a page for each conversation, and an index. A page is made again only if its conversation has changed."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+from duckdb import DuckDBPyConnection
+from xxhash import xxh3_64_hexdigest
+
+from eventbus_pipeline.analysis import html_pages, markdown_pages
+from eventbus_pipeline.analysis.choices import check_source, projects_named
+from eventbus_pipeline.analysis.conversation import Conversation
+from eventbus_pipeline.analysis.export_folder import file_names, is_made_from, objection_to_replacing, sealed
+from eventbus_pipeline.analysis.lookup import TURN_COLUMNS, Key, read_headers, read_turns, relatives_of
+from eventbus_pipeline.contract.errors import Fault, invalid_argument
+from eventbus_pipeline.settings import Settings
+from eventbus_pipeline.storage.files import make_folder, publish, write_atomically
+from eventbus_pipeline.storage.folder import OWN_NAMES, DataFolder
+from eventbus_pipeline.storage.progress import Progress
+from eventbus_pipeline.storage.workers import Workers
+from eventbus_pipeline.warehouse.query import connected
+
+_FORMS = {"markdown": markdown_pages, "html": html_pages}
+_READ_BYTES = 32_000_000
+"""This much text is fetched at a time."""
+_TASK_BYTES = 1_000_000
+_RENDERING_COST = 5
+"""A byte takes about so many times longer to render than to parse, which is what `Workers.expect` reckons with."""
+
+
+class Selection(NamedTuple):
+    source: str | None = None
+    project: str | None = None
+    first: str | None = None
+    last: str | None = None
+
+
+@dataclass
+class Exported:
+    index: Path
+    written: int = 0
+    unchanged: int = 0
+    faults: list[Fault] = field(default_factory=list)
+    """One for each file that was in the way."""
+
+
+class _Extent(NamedTuple):
+    """Of a conversation's events."""
+
+    first_day: date
+    last_day: date
+    bytes: int
+    digest: str
+    is_in_range: bool
+
+
+class _Page(NamedTuple):
+    conversation: Conversation
+    path: Path
+    fingerprint: str
+    extent: _Extent
+
+
+def export(folder: DataFolder, out: Path, form: str, selection: Selection) -> Exported:
+    _check_out(folder, out)
+    exported = Exported(out / f"index{_FORMS[form].SUFFIX}")
+    with connected(folder) as connection, closing(Workers(Settings.from_env().workers)) as workers:
+        pages = _pages(connection, out, form, selection)
+        changed = [page for page in pages if not is_made_from(page.path, page.fingerprint)]
+        exported.unchanged = len(pages) - len(changed)
+        workers.expect(_RENDERING_COST * sum(page.extent.bytes for page in changed))
+        progress = Progress("Exporting", len(changed))
+        with tempfile.TemporaryDirectory(prefix=".eventbus-", dir=make_folder(out)) as scratch:
+            tasks = ((form, Path(scratch), batch) for batch in _with_turns(connection, changed))
+            for written, faults in workers.map(_write_pages, tasks):
+                exported.written += written
+                exported.faults += faults
+                progress.advance(written + len(faults))
+            index = _FORMS[form].index([(page.conversation.header, page.path.name) for page in reversed(pages)])
+            exported.faults += _write_index(exported.index, index, Path(scratch))
+    return exported
+
+
+def _check_out(folder: DataFolder, out: Path) -> None:
+    if out.exists() and not out.is_dir():
+        raise invalid_argument(f"--out must name a folder, and {out} is a file.")
+    if any(out.resolve().is_relative_to(folder / name) for name in OWN_NAMES):
+        raise invalid_argument(f"--out must lie outside the data folder's own folders, and {out} does not.")
+
+
+def _pages(connection: DuckDBPyConnection, out: Path, form: str, selection: Selection) -> list[_Page]:
+    """Oldest first, and still without their turns."""
+    check_source(connection, selection.source)
+    projects = None if selection.project is None else projects_named(connection, selection.project)
+    headers, extents = read_headers(connection), _extents(connection, selection)
+    names = dict(zip(headers, file_names(out, list(headers.values()), _FORMS[form].SUFFIX), strict=True))
+    chosen = {
+        key: header
+        for key, header in headers.items()
+        if key in extents and extents[key].is_in_range
+        if selection.source in (None, header.source_system) and (projects is None or header.project in projects)
+    }
+    relatives, pages = relatives_of(headers), []
+    for key, header in chosen.items():
+        for kin in relatives[key]:
+            name = names[kin.header.key]
+            kin.file = name if kin.header.key in chosen or (out / name).exists() else None
+        links = [(kin.label, kin.header.name, kin.header.key, kin.file) for kin in relatives[key]]
+        fingerprint = xxh3_64_hexdigest(msgspec.json.encode([_layout_hash(), header, links, extents[key].digest]))
+        pages.append(_Page(Conversation(header, [], relatives[key]), out / names[key], fingerprint, extents[key]))
+    return pages
+
+
+def _extents(connection: DuckDBPyConnection, selection: Selection) -> dict[Key, _Extent]:
+    in_range = f"CAST(written_at AS DATE) BETWEEN '{selection.first or date.min}' AND '{selection.last or date.max}'"
+    rows = connection.execute(
+        f"""SELECT source_system, conversation_id, min(day), max(day), sum(strlen(readable_content) + 200),
+            CAST(sum(hash(CAST(place AS VARCHAR) || ' ' || hash({TURN_COLUMNS}))) AS VARCHAR), bool_or({in_range})
+        FROM events WHERE standing = 'original' AND conversation_id IS NOT NULL GROUP BY ALL"""
+    ).fetchall()
+    return {(source, conversation_id): _Extent(*rest) for source, conversation_id, *rest in rows}
+
+
+@cache
+def _layout_hash() -> str:
+    """A release that lays pages out differently writes them again."""
+    home = Path(__file__).parent
+    paths = sorted([*home.glob("*.py"), *home.glob("templates/*.html")])
+    return xxh3_64_hexdigest(b"".join(path.read_bytes() for path in paths))
+
+
+def _batches(pages: list[_Page], most_bytes: int) -> Iterator[list[_Page]]:
+    batch: list[_Page] = []
+    size = 0
+    for page in pages:
+        if batch and size + page.extent.bytes > most_bytes:
+            yield batch
+            batch, size = [], 0
+        batch.append(page)
+        size += page.extent.bytes
+    if batch:
+        yield batch
+
+
+def _with_turns(connection: DuckDBPyConnection, pages: list[_Page]) -> Iterator[list[_Page]]:
+    for batch in _batches(pages, _READ_BYTES):
+        days = min(page.extent.first_day for page in batch), max(page.extent.last_day for page in batch)
+        turns = read_turns(connection, [page.conversation.header.key for page in batch], days)
+        whole = [
+            p._replace(conversation=replace(p.conversation, turns=turns[p.conversation.header.key])) for p in batch
+        ]
+        yield from _batches(whole, _TASK_BYTES)
+
+
+def _write_pages(task: tuple[str, Path, list[_Page]]) -> tuple[int, list[Fault]]:
+    """Runs in the workers."""
+    form, scratch, pages = task
+    moves, faults = [], []
+    for page in pages:
+        data = sealed(_FORMS[form].page(page.conversation), page.fingerprint)
+        if fault := objection_to_replacing(page.path):
+            faults.append(fault)
+            continue
+        draft = scratch / page.path.name
+        draft.touch(mode=0o600)
+        draft.write_bytes(data)
+        moves.append((draft, page.path))
+    publish(moves)
+    return len(moves), faults
+
+
+def _write_index(path: Path, text: str, scratch: Path) -> list[Fault]:
+    fingerprint = xxh3_64_hexdigest(text.encode())
+    if is_made_from(path, fingerprint):
+        return []
+    if fault := objection_to_replacing(path):
+        return [fault]
+    (scratch / path.name).touch(mode=0o600)
+    write_atomically(path, sealed(text, fingerprint), scratch)
+    return []
