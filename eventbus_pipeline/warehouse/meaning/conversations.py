@@ -41,7 +41,7 @@ def about(rows: list[Row], notes: list[Note], parent: str | None, events: dict[s
         titled[-1].title if titled else max(((r.timestamp_ms, r.title) for r in rows if r.title), default=(0, None))[1]
     )
     placed = [note for note in notes if note.project or note.git_branch]
-    placed.sort(key=lambda note: (note.at_ms or 0, note.project or "", note.git_branch or ""))
+    placed.sort(key=lambda note: (note.at_ms is None, note.at_ms or 0, note.project or "", note.git_branch or ""))
     project = next((note.project for note in placed if note.project), None)
     branch = next((note.git_branch for note in placed if note.git_branch), None)
     return About(title, project, branch, parent or _lender(rows, events))

@@ -85,27 +85,26 @@ def _original(group: list[Decided], replaced: set[str], descent: Descent) -> Dec
 
 
 def _join_by_likeness(events: list[Decided], groups: _Groups, descent: Descent) -> None:
-    """A record that is known to be a copy, and does not name its original, is one with a record that says the same."""
+    """A copy that does not name its original is one with a record that says the same.
+
+    That record is in an ancestor, or, for a sub-agent within a conversation, in that conversation's main thread.
+    """
     orphans = [e for group in groups.of(events) if all(_is_copy(e.best) for e in group) for e in group]
     if not orphans:
         return
     originals: dict[tuple[Conversation, Hashable], str] = {}
-    for event in sorted(events, key=_in_time):
-        if not event.best.said.copied:
-            originals[event.best.conversation, _likeness(event.best)] = event.line.event_id
+    for row in (event.best for event in sorted(events, key=_in_time)):
+        if not row.said.copied and row.said.agent in (None, row.conversation_id):
+            originals[row.conversation, _likeness(row)] = row.event_id
     repeats = Counter[Hashable]()
-    for event in sorted(orphans, key=_in_time):
-        row, likeness = event.best, _likeness(event.best)
-        ancestors = descent.ancestors(row.conversation)
-        sources = [row.conversation] * (row.said.agent is not None and not ancestors) + ancestors
-        repeats[row.conversation, row.said.agent, likeness] += 1
-        fellow_copies = (
-            (ancestors or [row.conversation])[-1],
-            likeness,
-            repeats[row.conversation, row.said.agent, likeness],
-        )
-        found = (originals[source, likeness] for source in sources if (source, likeness) in originals)
-        groups.join(row.event_id, next(found, fellow_copies))
+    for row in (event.best for event in sorted(orphans, key=_in_time)):
+        likeness, ancestors = _likeness(row), descent.ancestors(row.conversation)
+        sources = [row.conversation] * (row.said.agent not in (None, row.conversation_id)) + ancestors
+        repeats[row.conversation, likeness] += 1
+        if found := next((originals[source, likeness] for source in sources if (source, likeness) in originals), None):
+            groups.join(row.event_id, found)
+        elif ancestors:  # the original is absent, and another fork may have a copy too
+            groups.join(row.event_id, (ancestors[-1], likeness, repeats[row.conversation, likeness]))
 
 
 def _is_copy(row: Row) -> bool:

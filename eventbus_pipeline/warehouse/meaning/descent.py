@@ -12,7 +12,7 @@ class Descent:
         self._events = events
         self.parents: dict[Conversation, str] = {}
         self._continuations: set[Conversation] = set()
-        self._partings: dict[tuple[Conversation, frozenset[Conversation]], int] = {}
+        self._partings: dict[tuple[Conversation, frozenset[Conversation]], tuple[int, int]] = {}
         for note in notes:
             conversation, parent = (note.source_system, note.conversation_id), note.parent_conversation_id
             if parent and parent != note.conversation_id:
@@ -27,17 +27,19 @@ class Descent:
             line.append((conversation[0], parent))
         return line[1:]
 
-    def seniority(self, conversation: Conversation, rivals: frozenset[Conversation]) -> tuple[int, bool, int, str]:
+    def seniority(self, conversation: Conversation, rivals: frozenset[Conversation]) -> tuple[object, ...]:
         """Of conversations that hold the same record, it was first written in the one for which this is least.
 
         Where no file names a parent, that is taken to be the one which ended, or went its own way, first.
         """
         if len(rivals) == 1:
-            return 0, False, 0, ""
+            return ()
         if (conversation, rivals) not in self._partings:
             held = self._holdings[conversation]
-            own = (time for time, holders in held if not holders >= rivals)
-            self._partings[conversation, rivals] = min(own, default=max((time for time, _ in held), default=0))
+            end = max((time for time, _ in held), default=0)
+            from_some = min((time for time, holders in held if not holders >= rivals), default=end)
+            from_all = min((time for time, holders in held if len(holders & rivals) == 1), default=end)
+            self._partings[conversation, rivals] = from_some, from_all
         depth, parting = len(self.ancestors(conversation)), self._partings[conversation, rivals]
         return depth, conversation in self._continuations, parting, conversation[1] or ""
 
