@@ -5,22 +5,49 @@ import re
 from contextlib import suppress
 from typing import Any
 
+from eventbus_pipeline.contract.json_input import as_object, mend_surrogates
 from eventbus_pipeline.contract.wire import Event
 
 _MARKER = re.compile("\ue200([^\ue200\ue201]*)\ue201|【[^【】†]*†([^【】]*)】")
 _LEFTOVER = re.compile("[\ue200-\ue206]")
+_OPENING = re.compile(r'(?<!`):::(?:writing\{(?:"[^"\n]*"|[^"}\n])*\}|(?:writing|contextList)[ \t\r]*$)')
+_SUBJECT = re.compile(r'\bsubject="([^"]+)"')
 
 
 def may_hold_markup(utf8: bytes) -> bool:
     """A quick look at many lines at once: ChatGPT's markers begin with one of these two bytes."""
-    return 0xEE in utf8 or 0xE3 in utf8 or b'"shown":' in utf8
+    return 0xEE in utf8 or 0xE3 in utf8 or b'"shown":' in utf8 or b":::" in utf8
 
 
 def readable(event: Event) -> str | None:
     """The text as the person saw it, or None if that is the content."""
     if event.facts and event.facts.shown is not None:
         return event.facts.shown
-    return resolve_markers(event.content, event.citations)
+    text = resolve_markers(event.content, event.citations)
+    if ":::" in event.content and event.role == "assistant" and event.source.source_system == "chatgpt_export":
+        text = without_fences(event.content if text is None else text)
+    return None if text == event.content else text
+
+
+def without_fences(text: str) -> str:
+    """ChatGPT shows what lies between such fences as a card. A mail's subject was on the card, and stays."""
+    lines, in_card, in_code = [], False, False
+    for line in text.splitlines(keepends=True):
+        in_code ^= not in_card and line.lstrip().startswith("```")
+        if in_card and line.strip() == ":::":
+            in_card = False
+        elif not in_code and (opening := _OPENING.search(line)):
+            subject, in_card = _SUBJECT.search(opening[0]), True
+            parts = (
+                line[: opening.start()].rstrip(),
+                subject and f"Subject: {subject[1]}\n",
+                line[opening.end() :].strip(),
+            )
+            lines += [f"{part}\n" for part in parts if part]
+        else:
+            lines.append(line)
+    shown = "".join(lines)
+    return shown if text.endswith("\n") else shown.removesuffix("\n")
 
 
 def resolve_markers(text: str, citations: list[dict[str, Any]] | None) -> str | None:
@@ -47,8 +74,13 @@ def resolve_markers(text: str, citations: list[dict[str, Any]] | None) -> str | 
 
 def _wrapped_words(kind: str, arguments: list[str]) -> str | None:
     """Some markers stand for words of the sentence itself."""
+    if kind == "genui":
+        with suppress(ValueError, RecursionError):
+            widgets = as_object(json.loads("\ue202".join(arguments)))
+            formulas = [as_object(value).get("content") for name, value in widgets.items() if "math" in name]
+            return mend_surrogates("\n".join(formula for formula in formulas if isinstance(formula, str)))[0]
     if kind.endswith("entity"):
         with suppress(ValueError, LookupError, TypeError, RecursionError):
             value = json.loads(arguments[0])
-            return str(value["name"] if isinstance(value, dict) else value[min(1, len(value) - 1)])
+            return mend_surrogates(str(value["name"] if isinstance(value, dict) else value[min(1, len(value) - 1)]))[0]
     return arguments[0] if kind.endswith("entity") or kind in ("link_title", "url", "video", "navlist") else None
