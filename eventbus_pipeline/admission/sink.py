@@ -88,6 +88,9 @@ class SpillSink:
     def submit(self, submission: "Submission") -> None:
         self.offered.append((submission, self.line, self._record_sha256()))
 
+    def repeat(self, events: int) -> None:
+        self.parsed.events += events
+
     def skip(self, reason: str) -> None:
         self.parsed.skipped[reason] += 1
 

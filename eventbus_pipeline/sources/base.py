@@ -51,6 +51,9 @@ class Sink(Protocol):
     def submit(self, submission: "Submission") -> None:
         """Offer a producer's record to the journal."""
 
+    def repeat(self, events: int) -> None:
+        """Count events that this file has already given, word for word."""
+
     def skip(self, reason: str) -> None: ...
 
     def unknown(self, kind: str, *, skipped: bool, record_id: str | None = None) -> None:
@@ -80,11 +83,27 @@ class LogReader:
         raise NotImplementedError
 
     def finish(self) -> None:
-        """The log ends here for now. What is reported here must be `provisional`: the memory is already saved."""
+        """The log ends here for now. The memory is already saved, so later lines may replace what this reports."""
 
 
 class OtherFormatError(Exception):
     """The record is not of this reader's format."""
+
+
+@dataclass(frozen=True)
+class Home:
+    """A tool's own folder. It holds much that is no input, some of it secret."""
+
+    name: str
+    """What `eventbus link` calls it in the inbox."""
+    places: tuple[str, ...]
+    """Every place that it may have. `$NAME` stands for an environment variable, at the start only."""
+    inputs: tuple[str, ...]
+    """Patterns of its inputs. Only the entries that these begin with are looked at."""
+    marks: tuple[str, ...]
+    """Other entries. One of them beside an input shows that a folder is this one, whatever it is called."""
+    credentials: tuple[str, ...] = ()
+    """Names of files that are never opened, wherever they lie."""
 
 
 @dataclass(frozen=True)
@@ -102,6 +121,7 @@ class Format:
     """Its records were acknowledged to their producers, so no window or limit applies to them any more."""
     claims: Callable[[str], bool] | None = None
     """It is known by the end of a file's path, and not by content. The whole file is then one record."""
+    home: Home | None = None
 
 
 def present(**fields: object) -> dict[str, Any]:

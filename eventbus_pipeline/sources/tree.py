@@ -26,7 +26,7 @@ def parents_first(parents: Mapping[str, str | None]) -> Iterator[str]:
             stack.extend(children.pop(node, ()))
 
 
-class Lineage(msgspec.Struct, frozen=True, gc=False):
+class Lineage(msgspec.Struct, frozen=True, array_like=True, gc=False):
     """What a node passes to its children."""
 
     event_id: str | None = None
