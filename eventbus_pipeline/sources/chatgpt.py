@@ -7,12 +7,13 @@ import msgspec
 
 from eventbus_pipeline.contract.errors import Code
 from eventbus_pipeline.contract.ids import digest, event_ids
-from eventbus_pipeline.contract.json_input import ANY, as_object, as_text
+from eventbus_pipeline.contract.json_input import ANY, as_object, as_text, decode
 from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.times import time_or_none, to_ms
-from eventbus_pipeline.contract.wire import EVENT_VERSION, ROLES, Event, Role, Source
+from eventbus_pipeline.contract.wire import EVENT_VERSION, ROLES, Event, Role, Source, json_text
 from eventbus_pipeline.sources.base import STRUCTURE, Format, OtherFormatError, Sink, present
 from eventbus_pipeline.sources.chatgpt_content import Content, read_citations, read_content, read_uploads
+from eventbus_pipeline.sources.chatgpt_research import report_in
 from eventbus_pipeline.sources.tree import ROOT, Lineage, parents_first
 
 SYSTEM = "chatgpt_export"
@@ -31,6 +32,7 @@ class _Metadata(msgspec.Struct, gc=False):
     is_visually_hidden_from_conversation: Any = None
     user_context_message_data: Any = None
     attachments: Any = None
+    chatgpt_sdk: Any = None
     content_references: msgspec.Raw = _NULL  # large, and only decoded for a text that has markers
     citations: msgspec.Raw = _NULL
 
@@ -57,11 +59,13 @@ class _Conversation(msgspec.Struct, Generic[N], gc=False):
     create_time: Any = None
     update_time: Any = None
     default_model_slug: Any = None
+    current_node: Any = None
 
 
 _WHOLE = msgspec.json.Decoder(_Conversation[_Node])
 _NODE_BY_NODE = msgspec.json.Decoder(_Conversation[msgspec.Raw])
 _NODE = msgspec.json.Decoder(_Node | None)
+_MESSAGE = msgspec.json.Decoder(_Message)
 _NO_METADATA = _Metadata()
 
 
@@ -71,6 +75,8 @@ def _read(sink: Sink, data: bytes) -> None:
         conversation = sink.decode(data, _WHOLE)
     except msgspec.ValidationError:
         conversation = _decode_node_by_node(sink, data, broken)
+    if _is_foreign(conversation, data):
+        raise OtherFormatError
     reader = _ConversationReader(sink, conversation)
     if not conversation.mapping:
         sink.skip("empty_conversation")
@@ -85,6 +91,24 @@ def _read(sink: Sink, data: bytes) -> None:
         elif key not in broken:
             sink.skip(STRUCTURE)
         lineages[key] = lineage
+    head = lineages.get(as_text(conversation.current_node), ROOT).event_id
+    if reader.title or head:
+        sink.note(Note(SYSTEM, reader.id, time_or_none(conversation.update_time), title=reader.title, head=head))
+
+
+def _is_foreign(conversation: _Conversation[_Node], data: bytes) -> bool:
+    """Other tools export a `mapping` too, whose messages have none of ChatGPT's fields."""
+    messages = (node.message for node in conversation.mapping.values() if node.message)
+    return not any(m.author.role or m.content for m in messages) and not _recognises(as_object(decode(data, ANY)[0]))
+
+
+def _recognises(record: dict[str, Any]) -> bool:
+    if not isinstance(mapping := record.get("mapping"), dict):
+        return False
+    messages = [message for node in mapping.values() if (message := as_object(as_object(node).get("message")))]
+    return not messages or any(
+        not message.keys().isdisjoint(("author", "content", "create_time")) for message in messages
+    )
 
 
 def _decode_node_by_node(sink: Sink, data: bytes, broken: dict[str, str]) -> _Conversation[_Node]:
@@ -116,12 +140,12 @@ class _ConversationReader:
     def __init__(self, sink: Sink, conversation: _Conversation[_Node]) -> None:
         self.id = as_text(conversation.conversation_id) or as_text(conversation.id) or _stand_in_id(conversation)
         self._sink, self._event_id = sink, event_ids(SYSTEM, self.id)
-        self._title = as_text(conversation.title)
+        self.title = as_text(conversation.title)
         self._model = as_text(conversation.default_model_slug)
         self._start_ms = time_or_none(conversation.create_time) or time_or_none(conversation.update_time)
         self._used_ids: set[str] = set()
-        if self._title:
-            sink.note(Note(SYSTEM, self.id, time_or_none(conversation.update_time), title=self._title))
+        self._mapping = conversation.mapping
+        self._reports: set[str] | None = None
 
     def read_message(self, key: str, message: _Message, lineage: Lineage) -> Lineage:
         sink, record_id = self._sink, as_text(message.id)
@@ -151,15 +175,34 @@ class _ConversationReader:
         if dated_ms is None:
             event.timestamp_source = "ancestor" if lineage.dated_ms else "conversation"
         following = lineage.attach(event, dated_ms)
-        return following if sink.event(event) else lineage
+        lineage = following if sink.event(event) else lineage
+        report = report_in(message.metadata.chatgpt_sdk) if message.metadata and message.metadata.chatgpt_sdk else None
+        return self._read_report(f"{key}/report", report, lineage) if report else lineage
+
+    def _read_report(self, key: str, report: dict[str, Any], lineage: Lineage) -> Lineage:
+        """Later states of the widget repeat the report, and a reply may hold it too."""
+        if self._reports is None:
+            replies = (n.message for n in self._mapping.values() if n.message and n.message.author.role == "assistant")
+            self._reports = {read_content(reply.content).text for reply in replies}
+        try:
+            message = _MESSAGE.decode(json_text(report | {"author": {"role": "assistant"}}))
+        except msgspec.ValidationError:
+            message = _Message(_Author("assistant"), report.get("id"), report.get("create_time"), report.get("content"))
+        text = read_content(message.content).text
+        if not text or text in self._reports:
+            return lineage
+        self._reports.add(text)
+        message.id = None if as_text(message.id) in self._mapping else message.id
+        message.create_time = time_or_none(message.create_time) and message.create_time
+        return self.read_message(key, message, lineage)
 
     def _event(self, record_id: str, time_ms: int, message: _Message, content: Content) -> Event:
         sink, metadata, text = self._sink, message.metadata or _NO_METADATA, content.text
         role = _ROLES.get(message.author.role) or _ROLES.get(message.author.role.strip().lower())
         if role is None:
-            sink.warn(Code.UNKNOWN_TYPE, f"The role {message.author.role!r} is stored as system.", record_id)
+            sink.unknown(f"role {message.author.role}", skipped=False, record_id=record_id)
         for kind in content.unknown:
-            sink.warn(Code.UNKNOWN_TYPE, f"Content of the type {kind!r} is kept as it came.", record_id)
+            sink.unknown(kind, skipped=False, record_id=record_id)
         event = Event(
             EVENT_VERSION,
             self._event_id(record_id),
@@ -168,7 +211,7 @@ class _ConversationReader:
             text,
             Source(SYSTEM, record_id, sink.source_uri),
             conversation_id=self.id,
-            title=self._title,
+            title=self.title,
             model=as_text(metadata.model_slug) or (self._model if role == "assistant" else None),
             content_type=content.content_type,
             hidden=bool(metadata.is_visually_hidden_from_conversation)
@@ -198,8 +241,8 @@ def _content_of(message: _Message) -> Content:
 
 FORMAT = Format(
     SYSTEM,
-    version=1,
-    recognises=lambda record: isinstance(record.get("mapping"), dict),
+    version=2,
+    recognises=_recognises,
     reader=lambda sink: partial(_read, sink),
     holds_conversations=True,
 )
