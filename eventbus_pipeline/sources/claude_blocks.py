@@ -1,16 +1,39 @@
 """Claude's content blocks, which the Claude.ai export and Claude Code logs share."""
 
-from collections import Counter
+from enum import Enum, auto
 from typing import Any
 
-from eventbus_pipeline.contract.errors import Code
 from eventbus_pipeline.contract.ids import event_id
 from eventbus_pipeline.contract.json_input import as_object, as_text
-from eventbus_pipeline.contract.wire import Event, Role, Source, json_text
+from eventbus_pipeline.contract.wire import Role, json_text
 from eventbus_pipeline.sources.base import Sink, present
 from eventbus_pipeline.sources.piece import Piece
 
-_BOOKKEEPING = ("token_budget", "redacted_thinking", "fallback")
+
+class Block(Enum):
+    TEXT = auto()
+    THINKING = auto()
+    MEDIA = auto()
+    CALL = auto()
+    RESULT = auto()
+    INJECTED = auto()
+    NOTHING = auto()
+
+
+BLOCKS: dict[str, Block] = {
+    "text": Block.TEXT,
+    "voice_note": Block.TEXT,
+    "thinking": Block.THINKING,
+    "image": Block.MEDIA,
+    "document": Block.MEDIA,
+    "tool_use": Block.CALL,
+    "tool_result": Block.RESULT,
+    "injected_prompt_block": Block.INJECTED,
+    "token_budget": Block.NOTHING,
+    "redacted_thinking": Block.NOTHING,
+    "fallback": Block.NOTHING,
+}
+"""A tool's own kind of call or result, such as `web_search_tool_result`, counts as the plain one."""
 
 
 def read_blocks(sink: Sink, content: object, role: Role, record_id: str) -> list[Piece]:
@@ -33,26 +56,26 @@ def _read_block(sink: Sink, block: object, role: Role, record_id: str) -> Piece 
         return Piece("text", role, block)
     fields = as_object(block)
     kind = as_text(fields.get("type")) or "untyped"
-    if kind in _BOOKKEEPING:
-        return None
-    if kind in ("text", "voice_note") and isinstance(fields.get("text"), str):
-        return Piece("text", role, fields["text"])
-    if kind == "thinking" and isinstance(fields.get("thinking"), str):
-        return Piece(kind, role, fields["thinking"])
-    if kind in ("image", "document"):
-        source = as_object(fields.get("source"))
-        text = as_text(source.get("data")) if source.get("type") == "text" else None
-        return Piece("text", role, text or "", attachments=[present(kind=kind, mime_type=source.get("media_type"))])
-    if kind.endswith("tool_use"):
-        tool = present(name=fields.get("name"), call_id=fields.get("id"))
-        return Piece("tool_use", "assistant", json_text(fields.get("input")), tool)
-    if kind.endswith("tool_result"):
-        return _tool_result(fields)
-    if kind == "injected_prompt_block":
-        return Piece(
-            kind, "system", as_text(fields.get("prompt") or fields.get("text")) or json_text(block), hidden=True
-        )
-    sink.warn(Code.UNKNOWN_TYPE, f"Blocks of the type {kind!r} are kept as JSON.", record_id)
+    match BLOCKS.get(kind) or BLOCKS.get(kind[max(kind.rfind("tool_"), 0) :]):
+        case Block.NOTHING:
+            return None
+        case Block.TEXT if isinstance(fields.get("text"), str):
+            return Piece("text", role, fields["text"])
+        case Block.THINKING if isinstance(fields.get("thinking"), str):
+            return Piece(kind, role, fields["thinking"])
+        case Block.MEDIA:
+            source = as_object(fields.get("source"))
+            text = as_text(source.get("data")) if source.get("type") == "text" else None
+            return Piece("text", role, text or "", attachments=[present(kind=kind, mime_type=source.get("media_type"))])
+        case Block.CALL:
+            tool = present(name=fields.get("name"), call_id=fields.get("id"))
+            return Piece("tool_use", "assistant", json_text(fields.get("input")), tool)
+        case Block.RESULT:
+            return _tool_result(fields)
+        case Block.INJECTED:
+            text = as_text(fields.get("prompt") or fields.get("text"))
+            return Piece(kind, "system", text or json_text(block), hidden=True)
+    sink.unknown(kind, skipped=False, record_id=record_id)
     return Piece(kind, role, json_text(block))
 
 
@@ -70,13 +93,12 @@ def _tool_result(block: dict[str, Any]) -> Piece:
     return piece
 
 
-def to_events(pieces: list[Piece], source: Source, upstream_ids: tuple[str, ...], time_ms: int) -> list[Event]:
+def piece_ids(pieces: list[Piece], source_system: str, *upstream_ids: str) -> list[str]:
     """Pieces are numbered within their kind, so a text keeps its id when a later export adds the thinking."""
-    numbers: Counter[str] = Counter()
-    events = []
+    numbers: dict[str, int] = {}
+    ids = []
     for piece in pieces:
-        number = numbers[piece.content_type]
-        numbers[piece.content_type] += 1
+        number = numbers[piece.content_type] = numbers.get(piece.content_type, -1) + 1
         place = () if (piece.content_type, number) == ("text", 0) else (piece.content_type, str(number))
-        events.append(piece.to_event(event_id(source.source_system, *upstream_ids, *place), time_ms, source))
-    return events
+        ids.append(event_id(source_system, *upstream_ids, *place))
+    return ids

@@ -1,5 +1,6 @@
 """Claude.ai exports: each record is a conversation with `chat_messages`."""
 
+import re
 from functools import partial
 from typing import Any
 
@@ -10,12 +11,17 @@ from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.times import time_or_none, to_ms
 from eventbus_pipeline.contract.wire import Role, Source, json_text
 from eventbus_pipeline.sources.base import STRUCTURE, Format, OtherFormatError, Sink, present
-from eventbus_pipeline.sources.claude_blocks import read_blocks, to_events
+from eventbus_pipeline.sources.claude_blocks import piece_ids, read_blocks
 from eventbus_pipeline.sources.piece import Piece
 from eventbus_pipeline.sources.tree import ROOT, Lineage, parents_first
 
 SYSTEM = "claude_export"
 _ROLES: dict[str, Role] = {"human": "user", "user": "user", "assistant": "assistant", "system": "system"}
+_STOCK_NOTICE = re.compile(
+    r"(?:\n*```\n(?:This block is not supported on your current device yet"
+    r"|Viewing artifacts created via the Analysis Tool web feature preview isn.t yet supported on mobile)\.\n```\n*)+"
+)
+"""What the flat text has in the place of each tool block, for old clients. Claude never said it."""
 
 
 def _recognises(record: dict[str, Any]) -> bool:
@@ -28,8 +34,6 @@ def _read(sink: Sink, data: bytes) -> None:
         raise OtherFormatError
     first = [_message_id(as_object(message)) for message in conversation["chat_messages"][:1]]
     conversation_id = as_text(conversation.get("uuid")) or "conv_" + digest(str(conversation.get("created_at")), *first)
-    if title := as_text(conversation.get("name")):
-        sink.note(Note(SYSTEM, conversation_id, time_or_none(conversation.get("updated_at")), title=title))
     if not conversation["chat_messages"]:
         sink.skip("empty_conversation")
     messages: dict[str, list[dict[str, Any]]] = {}  # a list, so that a repeated uuid is counted and compared
@@ -47,6 +51,13 @@ def _read(sink: Sink, data: bytes) -> None:
         for message in messages[key]:
             inherited = lineages.get(parents[key], ROOT)
             lineages.setdefault(key, _read_message(sink, conversation, conversation_id, message, inherited))
+    title, head = (
+        as_text(conversation.get("name")),
+        lineages.get(as_text(conversation.get("current_leaf_message_uuid")), ROOT),
+    )
+    if title or head.event_id:
+        updated_ms = time_or_none(conversation.get("updated_at"))
+        sink.note(Note(SYSTEM, conversation_id, updated_ms, title=title, head=head.event_id))
 
 
 def _message_id(message: dict[str, Any]) -> str:
@@ -91,7 +102,8 @@ def _read_message(
         sink.reject(Code.TIMESTAMP_OUT_OF_RANGE, cause, record_id, conversation_id)
         return lineage
     recovered = None if dated_ms else "ancestor" if lineage.dated_ms else "conversation"
-    for event in to_events(pieces, Source(SYSTEM, record_id, sink.source_uri), (conversation_id, record_id), time_ms):
+    for piece, event_id in zip(pieces, piece_ids(pieces, SYSTEM, conversation_id, record_id), strict=True):
+        event = piece.to_event(event_id, time_ms, Source(SYSTEM, record_id, sink.source_uri))
         event.conversation_id, event.title = conversation_id, as_text(conversation.get("name"))
         event.timestamp_source = recovered
         if event.role == "assistant":
@@ -112,6 +124,9 @@ def _pieces(sink: Sink, message: dict[str, Any], role: Role, record_id: str) -> 
                 flat = flat.replace(piece.text, "", 1).strip()
         if flat or not pieces:
             pieces.append(Piece("text", role, flat))
+    for piece in pieces if role == "assistant" else ():
+        if piece.content_type == "text" and _STOCK_NOTICE.search(piece.text):
+            piece.shown = _STOCK_NOTICE.sub("\n\n", piece.text).strip()
     for upload in map(as_object, as_list(message.get("attachments")) + as_list(message.get("files"))):
         described = present(
             kind="file", name=upload.get("file_name"), mime_type=upload.get("file_type"), bytes=upload.get("file_size")
@@ -122,4 +137,4 @@ def _pieces(sink: Sink, message: dict[str, Any], role: Role, record_id: str) -> 
     return pieces
 
 
-FORMAT = Format(SYSTEM, 1, _recognises, lambda sink: partial(_read, sink), holds_conversations=True)
+FORMAT = Format(SYSTEM, 2, _recognises, lambda sink: partial(_read, sink), holds_conversations=True)
