@@ -1,0 +1,101 @@
+"""The text of a Codex record: what is kept of it, and what the person saw of that."""
+
+import json
+import re
+from contextlib import suppress
+from typing import Any
+
+from eventbus_pipeline.contract.json_input import as_list, as_object
+from eventbus_pipeline.contract.readings import digest_of
+from eventbus_pipeline.contract.wire import Role, json_text
+from eventbus_pipeline.sources.codex.ids import full_texts
+from eventbus_pipeline.sources.piece import Piece
+
+_MEDIA = {"input_image": "image", "input_audio": "audio"}
+_LABEL = re.compile(r"</?(image|audio)( [^<>]*)?>")
+_BLOCK = re.compile(r"\s*<([\w-]+)(?:\s[^<>]*)?>.*</\1>\s*", re.DOTALL)
+_FIRST_BLOCKS = ("environment_context", "user_instructions")
+_CONTEXT = re.compile(
+    r"\s*(# AGENTS\.md instructions|Warning: (apply_patch was requested|The maximum number of unified))"
+)
+_EDITOR = re.compile(
+    r"\s*# (?:Context from my IDE setup|Files mentioned by the user):.*?\n## My request for Codex:\s*", re.DOTALL
+)
+_CITATION = re.compile(r"\s*<oai-mem-citation>.*?(?:</oai-mem-citation>|\Z)", re.DOTALL)
+_PLAN = re.compile(
+    r"^[ \t]*<proposed_plan>[ \t]*\r?\n(.*?)(?:^[ \t]*</proposed_plan>[ \t]*(?:\r?\n|\Z)|\Z)", re.DOTALL | re.MULTILINE
+)
+_CIPHERTEXT = re.compile(r"gAAAA[\w=-]{20,}")
+_ENCRYPTED = "[encrypted]"
+
+
+def message_piece(role: Role, content: object, *, has_twins: bool) -> Piece:
+    """Recordings and images become attachments. A prompt of nothing but Codex's own context is hidden."""
+    parts = content if isinstance(content, list) else [content]
+    kinds = [_MEDIA.get(str(as_object(part).get("type"))) for part in parts]
+    texts = [text for part, kind in zip(parts, kinds, strict=True) if not kind for text in full_texts(readable(part))]
+    piece = Piece(
+        "text", role, "\n".join(texts), hidden=role == "system", attachments=[{"kind": k} for k in kinds if k]
+    )
+    if role == "user":
+        typed = [
+            text for text in texts if not (any(kinds) and _LABEL.fullmatch(text)) and not _is_context(text, has_twins)
+        ]
+        piece.hidden = bool(texts) and not typed and not any(kinds)
+        shown = piece.text if piece.hidden else shown_prompt("\n".join(typed))
+    else:
+        shown = shown_reply(piece.text)
+    piece.shown = None if shown == piece.text else shown
+    return piece
+
+
+def _is_context(text: str, has_twins: bool) -> bool:
+    """Any whole block in tags is taken for context, since a typed one is confirmed by its twin. Old logs have none."""
+    block = _BLOCK.fullmatch(text) if text.lstrip().startswith("<") else None
+    return bool(_CONTEXT.match(text) or (block and (has_twins or block[1] in _FIRST_BLOCKS)))
+
+
+def shown_prompt(text: str) -> str:
+    """An editor puts the open files before the request."""
+    found = _EDITOR.match(text)
+    return text[found.end() :] if found else text
+
+
+def shown_reply(text: str) -> str:
+    return _PLAN.sub(r"\1", _CITATION.sub("", text)) if "<oai-mem-" in text or "<proposed_plan>" in text else text
+
+
+def has_plan(text: str) -> bool:
+    return "<proposed_plan>" in text and _PLAN.search(text) is not None
+
+
+def gist(text: str) -> int:
+    """The same for a text and its twin, which lacks any plan and citation, and may space its parts differently."""
+    bare = _PLAN.sub("", _CITATION.sub("", text)) if "<oai-mem-" in text or "<proposed_plan>" in text else text
+    return digest_of("".join(bare.split()).encode())
+
+
+def readable(value: Any) -> Any:
+    """The value without its ciphertext and recordings, which nobody can read."""
+    if isinstance(value, list):
+        return [readable(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    return {name: readable(item) for name, item in value.items() if name not in ("encrypted_content", "audio_url")}
+
+
+def readable_arguments(given: object) -> str:
+    """A message to another agent may be ciphertext."""
+    text = given if isinstance(given, str) else json_text(readable(given))
+    if "gAAAA" in text:
+        with suppress(ValueError, RecursionError):
+            message = as_object(json.loads(text)).get("message")
+            if isinstance(message, str) and _CIPHERTEXT.fullmatch(message):
+                return text.replace(message, _ENCRYPTED)
+    return text
+
+
+def item_text(item: dict[str, Any]) -> str:
+    """Of a completed item, whose parts may be mentions and images too."""
+    texts = [item.get("text"), *(as_object(part).get("text") for part in as_list(item.get("content")))]
+    return "\n".join(text for text in texts if isinstance(text, str))
