@@ -1,0 +1,62 @@
+"""Turns a piece of a Codex log into an event of its thread."""
+
+import msgspec
+
+from eventbus_pipeline.contract.wire import Event, Facts, Source
+from eventbus_pipeline.sources.base import Sink
+from eventbus_pipeline.sources.codex.content import gist
+from eventbus_pipeline.sources.codex.ids import Chain, Said
+from eventbus_pipeline.sources.codex.records import SYSTEM
+from eventbus_pipeline.sources.codex.thread import Thread
+from eventbus_pipeline.sources.logs import LogClock
+from eventbus_pipeline.sources.piece import Piece
+from eventbus_pipeline.sources.tree import ROOT, Lineage
+
+
+class Writer(msgspec.Struct):
+    """Where the log stands, as far as every event needs to know."""
+
+    clock: LogClock = msgspec.field(default_factory=LogClock)
+    chain: Chain = msgspec.field(default_factory=Chain)
+    thread: Thread = msgspec.field(default_factory=Thread)
+    lineage: Lineage = ROOT
+    before_prompts: list[Lineage] = []
+    """Where the thread stood before each prompt that has not been rolled back."""
+    model: str | None = None
+    title: str | None = None
+    ordinal: int | None = None
+    is_inherited: bool = False
+    is_bare: bool = False
+    """The log is of the time before lines had a time of their own."""
+
+    def event(self, sink: Sink, piece: Piece, event_id: str, record_id: str | None = None, *what: object) -> Event:
+        """`what` tells it from others of its kind, if that is neither its text nor its call."""
+        thread, call_id = self.thread, (piece.tool or {}).get("call_id")
+        origin = thread.origin_of(
+            piece.content_type, piece.role, *(what or [call_id or gist(piece.shown or piece.text)])
+        )
+        copied, is_copy = thread.may_copy or self.is_inherited, thread.is_copying or self.is_inherited
+        if origin and not copied:
+            event_id = sink.settled_id(event_id, origin)
+        source = Source(SYSTEM, record_id or event_id.removeprefix("evt_"), sink.source_uri)
+        event = piece.to_event(event_id, self.clock.now_ms or 0, source)
+        agent = (thread.id or "agent") if thread.is_agent and not is_copy else None
+        event.facts = Facts(piece.shown, agent, ordinal=self.ordinal, copied=copied, origin=origin)
+        event.conversation_id, event.title, event.hidden = thread.id, self.title, piece.hidden or agent is not None
+        event.model = self.model if piece.role == "assistant" else None
+        event.timestamp_source = "conversation" if self.is_bare and not self.clock.is_own else None
+        return event
+
+    def event_beside(self, sink: Sink, piece: Piece, mark: str = "") -> Event:
+        said = Said(f"beside {piece.content_type}", piece.role, piece.text, mark)
+        return self.event(sink, piece, self.chain.id_beside(said), None, *filter(None, [mark]))
+
+    def append(self, sink: Sink, event: Event) -> None:
+        following = self.lineage.attach(event, None)
+        if self.clock.offer(sink, event):
+            self.lineage = following
+
+    def attach(self, sink: Sink, event: Event) -> None:
+        """It hangs on the thread, and nothing follows it."""
+        self.lineage.attach(event, None)
+        self.clock.offer(sink, event)

@@ -1,0 +1,138 @@
+"""Prompts, replies and reasoning. Most stand twice: as an item for the model, and as a twin for the interface."""
+
+import msgspec
+
+from eventbus_pipeline.contract.json_input import as_text
+from eventbus_pipeline.contract.wire import Event, Role
+from eventbus_pipeline.sources.base import Sink
+from eventbus_pipeline.sources.codex.content import gist, has_plan, item_text, message_piece, shown_prompt, shown_reply
+from eventbus_pipeline.sources.codex.events import Writer
+from eventbus_pipeline.sources.codex.ids import Said, full_texts
+from eventbus_pipeline.sources.codex.records import EVENT, ITEM, Becomes, Record
+from eventbus_pipeline.sources.piece import Piece
+from eventbus_pipeline.sources.tree import Lineage
+
+_ROLES: dict[str, Role] = {"user": "user", "assistant": "assistant", "tool": "tool"}
+_TWINS: dict[str, tuple[str, Role, str]] = {
+    "user_message": ("text", "user", "message"),
+    "agent_message": ("text", "assistant", "message"),
+    "agent_reasoning": ("thinking", "assistant", "text"),
+    "agent_reasoning_raw_content": ("thinking", "assistant", "text"),
+}
+_MIRRORED = "mirrored_text"
+
+
+class _Single(msgspec.Struct, gc=False):
+    """The last text of a role, while it has no twin."""
+
+    channel: str
+    gists: list[int]
+    event: Event
+    before: Lineage
+    is_context: bool
+
+
+class Talk(msgspec.Struct):
+    singles: dict[str, _Single] = {}
+    held: list[tuple[Role, str]] = []
+    """Twins of a paginated log that wait for their item."""
+
+    def read_item(self, sink: Sink, writer: Writer, record: Record) -> None:
+        item, record_id = record.payload, as_text(record.payload.get("id"))
+        if record.becomes is Becomes.REASONING:
+            texts = [text for text in full_texts(item.get("summary")) + full_texts(item.get("content")) if text]
+            for text in texts:
+                said = Said("thinking", "assistant", text, parts=tuple(full_texts(item.get("content"))))
+                self._say(sink, writer, ITEM, Piece("thinking", "assistant", text), said, record_id)
+            if not texts:
+                sink.skip("bookkeeping:reasoning")
+            return
+        role, parts = (
+            _ROLES.get(str(item.get("role", "assistant")).strip().lower(), "system"),
+            full_texts(item.get("content")),
+        )
+        piece = message_piece(role, item.get("content"), has_twins=not writer.is_bare)
+        if record.becomes is Becomes.AGENT_MAIL:
+            piece.content_type, piece.hidden = "agent_message", True
+        else:
+            self.held = [twin for twin in self.held if twin[0] != role]
+        if role == "user":
+            writer.thread.note_prompt(writer.clock.now_ms or 0)
+        self._say(sink, writer, ITEM, piece, Said("text", role, "\n".join(parts), parts=tuple(parts)), record_id)
+
+    def read_twin(self, sink: Sink, writer: Writer, record: Record) -> None:
+        content_type, role, field = _TWINS[record.kind]
+        texts = [text for text in full_texts(record.payload.get(field)) if text]
+        for text in texts:
+            # For some weeks of 2025, context had a twin too, which said what kind it was.
+            piece = Piece(content_type, role, text, hidden=record.payload.get("kind") not in (None, "plain"))
+            shown = shown_prompt(text) if role == "user" else shown_reply(text)
+            piece.shown = None if shown == text else shown
+            said = Said(content_type, role, text, parts=tuple(full_texts(record.payload.get("content"))))
+            self._say(sink, writer, EVENT, piece, said, as_text(record.payload.get("id")))
+        if not texts:
+            sink.skip(f"bookkeeping:{record.kind}")
+
+    def read_late_twin(self, sink: Sink, writer: Writer, record: Record) -> None:
+        role: Role = "user" if record.kind == "usermessage" else "assistant"
+        text, single = item_text(record.payload), self.singles.get(role)
+        sink.skip(_MIRRORED)
+        if single and (
+            gist(text) in single.gists or (role == "user" and not single.is_context) or record.kind == "plan"
+        ):
+            self._confirm(sink, writer, single, text)
+        elif text.strip():
+            self.held.append((role, text))
+
+    def end_turn(self, sink: Sink, writer: Writer) -> None:
+        for role, text in self.held:
+            writer.append(sink, writer.event_beside(sink, Piece("text", role, text)))
+        self.held, self.singles = [], {}
+
+    def _say(self, sink: Sink, writer: Writer, channel: str, piece: Piece, said: Said, record_id: str | None) -> None:
+        """The first of the two is the event."""
+        chain, single = writer.chain, self.singles.get(piece.role) if piece.content_type == "text" else None
+        event_id = None if chain.is_repeat(channel, said) else chain.next_id(said, writer.clock.now_ms)
+        gists = (
+            [gist(text) for text in (piece.text, piece.shown) if text is not None]
+            if piece.content_type == "text"
+            else []
+        )
+        is_twin = single is not None and single.channel != channel and _are_twins(single, piece, gists)
+        if single and is_twin and not piece.hidden:
+            self._confirm(sink, writer, single, piece.text)
+        if event_id is None or (is_twin and not has_plan(piece.text)):
+            sink.skip(_MIRRORED)
+            return
+        event = writer.event(
+            sink, piece, event_id, record_id, *(["with plan", gists[0]] * has_plan(piece.text) if gists else ())
+        )
+        if single and is_twin and event.facts:  # the twin came first, and lacked the plan
+            event.facts.replaces, writer.lineage = single.event.event_id, single.before
+        elif gists:
+            self.singles[piece.role] = _Single(channel, gists, event, writer.lineage, piece.hidden)
+        if piece.role == "user" and not piece.hidden:
+            writer.before_prompts.append(writer.lineage)
+        writer.append(sink, event)
+
+    def _confirm(self, sink: Sink, writer: Writer, single: _Single, text: str) -> None:
+        """A prompt that has a twin was typed, whatever it looks like."""
+        event = single.event
+        del self.singles[event.role]
+        if event.role != "user" or not event.facts:
+            return
+        if single.is_context:
+            writer.before_prompts.append(single.before)
+        typed = shown_prompt(text)
+        was_cut = event.facts.shown is not None and gist(typed) != gist(event.facts.shown) and typed in event.content
+        if (single.is_context or was_cut) and event.facts.agent is None:
+            event.hidden, event.facts.shown = False, None if typed == event.content else typed
+            sink.event(event)
+
+
+def _are_twins(single: _Single, piece: Piece, gists: list[int]) -> bool:
+    """An item may hold more than was typed, so a prompt's twin need only stand within it."""
+    within = (
+        piece.role == "user" and single.channel == ITEM and not single.is_context and piece.text in single.event.content
+    )
+    return within or not set(gists).isdisjoint(single.gists)
