@@ -1,0 +1,40 @@
+"""The lists of typed prompts that tools keep beside their logs, and for longer."""
+
+from typing import NamedTuple
+
+from eventbus_pipeline.contract.errors import Code
+from eventbus_pipeline.contract.ids import digest, event_id
+from eventbus_pipeline.contract.readings import Note
+from eventbus_pipeline.contract.times import DAY_MS, time_or_none
+from eventbus_pipeline.contract.wire import Facts, Source
+from eventbus_pipeline.sources.base import Sink
+from eventbus_pipeline.sources.piece import Piece
+
+
+class Listed(NamedTuple):
+    text: str | None
+    time: object
+    conversation_id: str | None
+    project: str | None = None
+    is_abridged: bool = False
+    """The log has more text than this, such as what was pasted."""
+
+
+def offer_listed(sink: Sink, source_system: str, prompt: Listed) -> None:
+    """The warehouse shows it as a message only if no log has it."""
+    time_ms = time_or_none(prompt.time)
+    if not prompt.text:
+        sink.skip("empty_prompt")
+        return
+    if time_ms is None:
+        sink.reject(Code.TIMESTAMP_OUT_OF_RANGE, "The listed prompt has no readable time.")
+        return
+    # Older lists name no conversation. Their prompts of one day in one folder then make one.
+    conversation_id = prompt.conversation_id or "history-" + digest(prompt.project or "", str(time_ms // DAY_MS))[:16]
+    record_id = digest(conversation_id, str(time_ms), prompt.text)
+    source = Source(source_system, record_id, sink.source_uri)
+    event = Piece("text", "user", prompt.text).to_event(event_id(source_system, "history", record_id), time_ms, source)
+    event.conversation_id = conversation_id
+    event.facts = Facts(stand_in="abridged" if prompt.is_abridged else "whole", copied=not prompt.conversation_id)
+    if sink.event(event) and prompt.project:
+        sink.note(Note(source_system, conversation_id, project=prompt.project))
