@@ -1,4 +1,4 @@
-"""One module for each input format. To add a format, write its module and add it to `FORMATS`."""
+"""One module or package for each input format. To add a format, write its module and add it to `FORMATS`."""
 
 from eventbus_pipeline.contract.json_input import as_object
 from eventbus_pipeline.sources import (
@@ -13,9 +13,20 @@ from eventbus_pipeline.sources import (
 from eventbus_pipeline.sources.base import Format
 
 FORMATS: dict[str, Format] = {
-    module.FORMAT.name: module.FORMAT
-    for module in (event_lines, chatgpt, claude_export, claude_code, codex, producers, journal_extract)
+    found.name: found
+    for found in (
+        event_lines.FORMAT,
+        chatgpt.FORMAT,
+        claude_export.FORMAT,
+        *claude_code.FORMATS,
+        *codex.FORMATS,
+        producers.FORMAT,
+        journal_extract.FORMAT,
+    )
 }
+"""A record is of the first format that recognises it."""
+
+HOMES = tuple(found.home for found in FORMATS.values() if found.home)
 
 
 def claimed_by(name: str) -> Format | None:

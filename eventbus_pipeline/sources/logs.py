@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import msgspec
+
 from eventbus_pipeline.contract.errors import Code
 from eventbus_pipeline.contract.json_input import as_text
 from eventbus_pipeline.contract.times import time_or_none
@@ -9,38 +11,39 @@ from eventbus_pipeline.contract.wire import Event
 from eventbus_pipeline.sources.base import Sink
 
 
-class LogClock:
+class LogClock(msgspec.Struct):
     """A log is written in order, so a line without a readable time takes that of the line before."""
 
-    def __init__(self, sink: Sink) -> None:
-        self._sink = sink
-        self._own = False
-        self.now_ms: int | None = None
+    now_ms: int | None = None
+    is_own: bool = False
 
     def tick(self, timestamp: object) -> None:
         time_ms = time_or_none(timestamp)
-        self._own = time_ms is not None
+        self.is_own = time_ms is not None
         self.now_ms = time_ms or self.now_ms
 
-    def offer(self, event: Event) -> bool:
+    def offer(self, sink: Sink, event: Event) -> bool:
         """Offer an event that was made with `now_ms`, marked if the time is not its own."""
-        record_id = event.source.source_record_id
         if self.now_ms is None:
             cause = "The line has no readable time, nor has any line before it."
-            self._sink.reject(Code.TIMESTAMP_OUT_OF_RANGE, cause, record_id, event.event_id)
+            sink.reject(Code.TIMESTAMP_OUT_OF_RANGE, cause, event.source.source_record_id, event.event_id)
             return False
-        if not self._own:
+        if not self.is_own and event.timestamp_source is None:
             event.timestamp_source = "previous_line"
-            self._sink.warn(Code.TIMESTAMP_RECOVERED, "A line without a readable time took that of the line before.")
-        return self._sink.event(event)
+            sink.warn(Code.TIMESTAMP_RECOVERED, "A line without a readable time took that of the line before.")
+        return sink.event(event)
+
+
+def type_name(value: object, otherwise: str = "untyped") -> str:
+    return (as_text(value) or otherwise).strip().lower()
 
 
 def type_of(record: dict[str, Any], otherwise: str = "untyped") -> str:
-    return (as_text(record.get("type")) or otherwise).strip().lower()
+    return type_name(record.get("type"), otherwise)
 
 
 def skip_record(sink: Sink, kind: str, *, known: bool) -> None:
-    """Count a line that is no message, under its type."""
+    """Count a line that is no event, under its type."""
     if known:
         sink.skip(f"bookkeeping:{kind}")
     else:

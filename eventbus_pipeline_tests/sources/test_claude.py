@@ -86,7 +86,7 @@ def reply(uuid, parent, block, output_tokens, second):
 
 
 LOG = [
-    {"type": "summary", "summary": "Listing", "leafUuid": "u3"},
+    {"type": "summary", "summary": "Listing", "leafUuid": "a3"},
     claude_line("u1", None, "user", "list files"),
     reply("a1", "u1", {"type": "thinking", "thinking": "easy"}, 3, 1),
     reply("a2", "a1", {"type": "tool_use", "id": "t1", "name": "Bash", "input": {"command": "ls"}}, 40, 2),

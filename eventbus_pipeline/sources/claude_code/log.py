@@ -1,0 +1,285 @@
+"""Reads a Claude Code log: a line for each message or block, known by its `uuid`, among bookkeeping lines."""
+
+from contextlib import suppress
+from typing import Any
+
+import msgspec
+
+from eventbus_pipeline.contract.ids import digest, event_id
+from eventbus_pipeline.contract.json_input import ANY, MalformedError, as_list, as_object, as_text, decode
+from eventbus_pipeline.contract.readings import Note, digest_of
+from eventbus_pipeline.contract.wire import Event, Facts, Role, Source, json_text
+from eventbus_pipeline.sources.base import LogReader, Sink
+from eventbus_pipeline.sources.claude_blocks import piece_ids, read_blocks
+from eventbus_pipeline.sources.claude_code.queue import Queue, Queued
+from eventbus_pipeline.sources.claude_code.records import RECORDS, SYSTEM, Becomes, Line
+from eventbus_pipeline.sources.claude_code.side_files import saved_name, saved_path_in
+from eventbus_pipeline.sources.claude_code.turns import Node, Turn, Turns
+from eventbus_pipeline.sources.claude_code.typed import is_flagged, typed_text
+from eventbus_pipeline.sources.claude_code.usage import Usage, advisors_of, counts_of
+from eventbus_pipeline.sources.logs import LogClock, skip_record, type_name
+from eventbus_pipeline.sources.piece import Piece
+from eventbus_pipeline.sources.tree import Lineage
+
+_LINE = msgspec.json.Decoder(Line)
+_NO_FACTS = Facts()
+_TITLE_RANKS = {Becomes.SUMMARY: 0, Becomes.TITLE_BY_THE_TOOL: 1, Becomes.TITLE_BY_THE_PERSON: 2}
+_WITH_CONTENT = (Becomes.SYSTEM_TEXT, Becomes.QUEUED_PROMPT)
+_REPLAYING_AGENTS = ("aside_question", "acompact")
+_CLOCK_SLACK_MS = 5000
+_OWN_NOTES = "<synthetic>"
+
+
+class _Memory(msgspec.Struct):
+    clock: LogClock = msgspec.field(default_factory=LogClock)
+    turns: Turns = msgspec.field(default_factory=Turns)
+    usage: Usage = msgspec.field(default_factory=Usage)
+    queue: Queue = msgspec.field(default_factory=Queue)
+    session: str | None = None
+    began_ms: int | None = None
+    """The file's first time. A line that is older was copied into it."""
+    titles: dict[int, str] = {}
+    notes: int = 0
+    noted: set[str] = set()
+    open_calls: dict[str, str] = {}
+
+
+class Reader(LogReader):
+    memory: _Memory
+
+    def __init__(self, sink: Sink) -> None:
+        self._sink, self.memory = sink, _Memory()
+
+    def __call__(self, data: bytes) -> None:
+        sink, memory = self._sink, self.memory
+        try:
+            line = sink.decode(data, _LINE)
+        except msgspec.ValidationError:
+            line = Line()
+        kind = type_name(line.type)
+        becomes = RECORDS.get(kind)
+        raw = (
+            line.attachment
+            if becomes is Becomes.ATTACHMENT
+            else line.content
+            if becomes in _WITH_CONTENT
+            else line.message
+        )
+        body = None if becomes is Becomes.NOTHING else sink.decode(bytes(raw), ANY)
+        memory.clock.tick(line.timestamp)
+        memory.session = as_text(line.session_id) or memory.session
+        memory.began_ms = memory.began_ms or memory.clock.now_ms
+        self._note_session(line)
+        if becomes in _TITLE_RANKS:
+            self._note_title(line, becomes)
+        elif becomes is Becomes.QUEUED_PROMPT and memory.clock.now_ms:
+            operation, text = type_name(line.operation), _text_of(body)
+            memory.queue.operate(operation, text, as_text(line.reason), memory.clock.now_ms)
+        uuid = as_text(line.uuid)
+        record_id = uuid or self._id_without_uuid(data, becomes)
+        pieces = self._pieces(line, kind, body, record_id)
+        if not pieces:
+            skip_record(sink, kind, known=becomes is not None)
+        if pieces or uuid:
+            self._emit(line, kind, as_object(body), record_id, pieces, digest_of(bytes(raw)))
+
+    def finish(self) -> None:
+        self._emit_queued([item for item in self.memory.queue.taken if item.is_absorbed], provisional=True)
+
+    def _id_without_uuid(self, data: bytes, becomes: Becomes | None) -> str:
+        if becomes not in (None, Becomes.MESSAGE, Becomes.SYSTEM_TEXT, Becomes.ATTACHMENT):
+            return ""
+        whole = as_object(decode(data, ANY)[0])
+        return digest(str(self.memory.session), str(whole.get("timestamp")), json_text(whole.get("message", whole)))
+
+    def _note_session(self, line: Line) -> None:
+        session, parent = self.memory.session, as_text(as_object(line.forked_from).get("sessionId"))
+        if session and line.cwd and self._is_news(f"folder {session}"):
+            project, branch = as_text(line.cwd), as_text(line.git_branch)
+            self._sink.note(Note(SYSTEM, session, self.memory.clock.now_ms, project=project, git_branch=branch))
+        if session and parent and self._is_news(f"parent {session}"):
+            self._sink.note(Note(SYSTEM, session, parent_conversation_id=parent))
+        if session and line.session_kind == "bg" and self._is_news(f"background {session}"):
+            self._sink.note(Note(SYSTEM, session, is_continuation=True))
+
+    def _is_news(self, what: str) -> bool:
+        is_news = what not in self.memory.noted
+        self.memory.noted.add(what)
+        return is_news
+
+    def _note_title(self, line: Line, becomes: Becomes) -> None:
+        memory, rank = self.memory, _TITLE_RANKS[becomes]
+        title = as_text([line.summary, line.ai_title, line.custom_title][rank])
+        if title and becomes is Becomes.SUMMARY and (leaf := as_text(line.leaf_uuid)):
+            self._sink.note(Note(SYSTEM, None, record_id=leaf, title=title))
+        elif title and memory.session and memory.titles.get(rank) != title:
+            memory.titles[rank], memory.notes = title, memory.notes + 1
+            self._sink.note(
+                Note(SYSTEM, memory.session, memory.clock.now_ms, memory.notes, title=title, title_rank=rank)
+            )
+
+    def _pieces(self, line: Line, kind: str, body: object, record_id: str) -> list[Piece]:
+        becomes, fields = RECORDS.get(kind), as_object(body)
+        speaker = kind if becomes else fields.get("role")  # a message is kept also under a type that is new
+        if speaker in ("user", "assistant"):
+            if becomes is None:
+                self._sink.unknown(kind, skipped=False, record_id=record_id)
+            role: Role = "user" if speaker == "user" else "assistant"
+            content = fields.get("content") if isinstance(body, dict) else body
+            pieces = read_blocks(self._sink, content, role, record_id) or [Piece("text", role, "")]
+            by_the_tool = line.is_meta or line.is_compact_summary or line.is_api_error_message
+            for piece in pieces if by_the_tool or fields.get("model") == _OWN_NOTES else ():
+                piece.hidden = True
+            return _judged(pieces, content, as_object(line.origin).get("kind"))
+        if becomes is Becomes.SYSTEM_TEXT:
+            return read_blocks(self._sink, body, "system", record_id)
+        if becomes is Becomes.ATTACHMENT and fields.get("type") == "queued_command":
+            pieces = read_blocks(self._sink, fields.get("prompt"), "user", record_id)
+            for piece in pieces if fields.get("isMeta") else ():
+                piece.hidden = True
+            mode, origin = fields.get("commandMode"), as_object(fields.get("origin")).get("kind")
+            return _judged(pieces, fields.get("prompt"), mode if is_flagged(mode) else origin)
+        return (
+            [Piece("attachment", "system", json_text(body), hidden=True)]
+            if becomes is Becomes.ATTACHMENT and fields
+            else []
+        )
+
+    def _emit(
+        self, line: Line, kind: str, message: dict[str, Any], record_id: str, pieces: list[Piece], said: int
+    ) -> None:
+        memory, uuid = self.memory, as_text(line.uuid)
+        agent = (as_text(line.agent_id) or "") if line.is_sidechain else None
+        if replayed := memory.turns.nodes.get(uuid or ""):
+            if replayed.digest == said:
+                self._sink.repeat(len(pieces))
+                return
+            # Another state of a line that the thread already has: it moves nothing.
+            above = memory.turns.nodes.get(as_text(line.parent_uuid) or "", replayed)
+            node, turn = (
+                Node(replayed.turn, above.lineage),
+                Turn(above.lineage.event_id, memory.turns.turns[replayed.turn].agent),
+            )
+        else:
+            if kind == "assistant" and agent is None and memory.queue.taken:
+                taken, memory.queue.taken = memory.queue.taken, []
+                self._emit_queued(taken, provisional=False)
+            parent = as_text(line.parent_uuid) or as_text(line.logical_parent_uuid)
+            is_prompt = kind == "user" and agent is None and any(p.role == "user" and not p.hidden for p in pieces)
+            is_root = line.parent_uuid is None and parent is None
+            node = memory.turns.place(uuid, parent, agent, is_root=is_root, is_prompt=is_prompt)
+            node.digest, turn = said, memory.turns.turns[node.turn]
+        if not pieces:
+            return
+        events = self._events(line, kind, record_id, pieces, turn.agent)
+        if kind == "user":
+            memory.usage.interrupt(turn.agent or "", by_tool_result=pieces[0].role == "tool")
+        advisors = (
+            self._count_tokens(line, message, events, turn.agent) if "usage" in message or kind == "assistant" else []
+        )
+        for event in events:
+            self._offer(event, node, turn)
+        for event in advisors:
+            self._offer(event, msgspec.structs.replace(node), msgspec.structs.replace(turn))
+
+    def _events(self, line: Line, kind: str, record_id: str, pieces: list[Piece], agent: str | None) -> list[Event]:
+        # The session is no part of the id: a resumed session replays lines under a new one.
+        memory, source = self.memory, Source(SYSTEM, record_id, self._sink.source_uri)
+        original, time_ms = as_text(as_object(line.forked_from).get("messageUuid")), memory.clock.now_ms or 0
+        is_older = time_ms < (memory.began_ms or 0) - _CLOCK_SLACK_MS
+        copied = bool(line.forked_from) or is_older or (agent or "").startswith(_REPLAYING_AGENTS)
+        ids = piece_ids(pieces, SYSTEM, kind, record_id)
+        originals = (
+            piece_ids(pieces, SYSTEM, kind, original) if original and original != record_id else [None] * len(ids)
+        )
+        events = []
+        for piece, own_id, copy_of in zip(pieces, ids, originals, strict=True):
+            event = piece.to_event(own_id, time_ms, source)
+            facts = event.facts = Facts(piece.shown, agent, copied=copied, copy_of=copy_of)
+            if event.tool:
+                self._describe_tool(line, event, event.tool, facts)
+            elif piece.role == "user" and agent is None and (memory.queue.waiting or memory.queue.taken):
+                queued = memory.queue.deliver(f"{piece.text}\n{piece.shown or ''}", begins_turn=kind == "user")
+                facts.replaces = _queued_id(queued) if queued else None
+            events.append(event)
+        return events
+
+    def _describe_tool(self, line: Line, event: Event, tool: dict[str, Any], facts: Facts) -> None:
+        call_id, calls = as_text(tool.get("call_id")) or "", self.memory.open_calls
+        if event.role != "tool":
+            calls[call_id] = as_text(tool.get("name")) or ""
+            return
+        if name := calls.pop(call_id, None):
+            tool.setdefault("name", name)
+        result, details = bytes(line.tool_use_result), {}
+        if b'"agentId"' in result or b'"persistedOutputPath"' in result:
+            with suppress(MalformedError):
+                details = as_object(decode(result, ANY)[0])
+        if agent_id := as_text(details.get("agentId")):
+            tool["agent_id"] = agent_id
+        facts.saved_as = saved_name(saved_path_in(event.content) or as_text(details.get("persistedOutputPath")))
+
+    def _count_tokens(self, line: Line, message: dict[str, Any], events: list[Event], agent: str | None) -> list[Event]:
+        """Gives the reply's events their model and tokens. Returns an event for each advisor that it consulted."""
+        usage, first = self.memory.usage, events[0]
+        model = None if message.get("model") == _OWN_NOTES else as_text(message.get("model"))
+        for event in events:
+            event.model = model if event.role == "assistant" else None
+        line_id = as_text(as_object(line.forked_from).get("messageUuid")) or first.source.source_record_id
+        request = usage.request_of(agent or "", message, as_text(line.request_id), line_id)
+        calls = [(first, request, model, counts_of(message.get("usage")))]
+        for number, (advisor, counts) in enumerate(advisors_of(message.get("usage"))):
+            name = f"{request}/advisor/{number}"
+            event = Piece("token_count", "system", "", hidden=True).to_event(
+                event_id(SYSTEM, name), first.timestamp_ms, first.source
+            )
+            event.facts = Facts(agent=agent, copied=bool(first.facts and first.facts.copied))
+            calls.append((event, name, advisor, counts))
+        for event, name, called, counts in calls:
+            new, so_far = usage.increase(name, counts)
+            if new and event.facts:
+                event.tokens, event.model, event.facts.request = new, called, name
+                event.facts.usage = None if new == so_far else so_far
+        return [event for event, *_ in calls[1:] if event.tokens]
+
+    def _offer(self, event: Event, node: Node, turn: Turn) -> None:
+        memory, facts = self.memory, event.facts or Facts()
+        event.conversation_id, event.hidden = memory.session, event.hidden or turn.agent is not None
+        event.title = memory.titles[max(memory.titles)] if memory.titles else None
+        following = node.lineage.attach(event, None)
+        facts.follows = None if turn.last_event == event.parent_event_id else turn.last_event
+        facts.resumes_at = 0 if turn.goes_on and turn.last_event is None else None
+        event.facts = None if facts == _NO_FACTS else facts
+        if memory.clock.offer(self._sink, event):
+            node.lineage, turn.last_event = following, event.event_id
+
+    def _emit_queued(self, taken: list[Queued], *, provisional: bool) -> None:
+        turns = self.memory.turns
+        for item in taken:
+            turn = turns.turns[turns.place(None, None, None, is_root=False, is_prompt=False).turn]
+            [piece] = _judged([Piece("text", "user", item.text)], item.text, None)
+            event = piece.to_event(
+                _queued_id(item), item.time_ms, Source(SYSTEM, item.record_id, self._sink.source_uri)
+            )
+            event.facts = Facts(piece.shown, provisional=provisional)
+            self._offer(event, Node(0, Lineage(turn.last_event)), turn)
+
+
+def _queued_id(item: Queued) -> str:
+    return event_id(SYSTEM, "queue-operation", item.record_id)
+
+
+def _text_of(content: object) -> str:
+    texts = [content] if isinstance(content, str) else [as_object(block).get("text") for block in as_list(content)]
+    return "\n".join(text for text in texts if isinstance(text, str))
+
+
+def _judged(pieces: list[Piece], content: object, origin: object) -> list[Piece]:
+    """Hides what the tool wrote in the person's place, and takes its markup off what the person typed."""
+    texts = [piece for piece in pieces if piece.role == "user" and piece.content_type == "text" and not piece.hidden]
+    for piece in texts:
+        typed = typed_text(content if len(texts) == 1 else piece.text, by_a_human=origin == "human")
+        piece.hidden = is_flagged(origin) or (typed is None and not piece.attachments)
+        if not piece.hidden and (typed or "") != _text_of(content if len(texts) == 1 else piece.text):
+            piece.shown = typed or ""
+    return pieces

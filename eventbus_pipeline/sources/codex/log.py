@@ -1,0 +1,258 @@
+"""Reads a Codex log, line by line."""
+
+from dataclasses import replace
+from typing import Any
+
+import msgspec
+
+from eventbus_pipeline.contract.ids import event_id
+from eventbus_pipeline.contract.json_input import ANY, as_object, as_text
+from eventbus_pipeline.contract.readings import Note
+from eventbus_pipeline.contract.wire import Event, Role, json_text
+from eventbus_pipeline.sources.base import LogReader, Sink, present
+from eventbus_pipeline.sources.codex.content import message_piece, readable, readable_arguments
+from eventbus_pipeline.sources.codex.events import Writer
+from eventbus_pipeline.sources.codex.failures import outcome_failed, output_failed
+from eventbus_pipeline.sources.codex.ids import Said, full_texts
+from eventbus_pipeline.sources.codex.records import ITEM, SYSTEM, Becomes, Record, record_of
+from eventbus_pipeline.sources.codex.talk import Talk
+from eventbus_pipeline.sources.codex.thread import Thread
+from eventbus_pipeline.sources.codex.usage import Usage, counts_of
+from eventbus_pipeline.sources.logs import skip_record
+from eventbus_pipeline.sources.piece import Piece
+from eventbus_pipeline.sources.tree import ROOT
+
+_NOT_ARGUMENTS = ("type", "id", "call_id", "status", "result", "metadata", "internal_chat_message_metadata_passthrough")
+_SCRIPT = "exec"
+
+
+class _Memory(msgspec.Struct):
+    writer: Writer = msgspec.field(default_factory=Writer)
+    talk: Talk = msgspec.field(default_factory=Talk)
+    usage: Usage = msgspec.field(default_factory=Usage)
+    open_calls: dict[str, str] = {}
+    failed_calls: set[str] = set()
+    last_error: str | None = None
+    names: int = 0
+
+
+class Reader(LogReader):
+    memory: _Memory
+
+    def __init__(self, sink: Sink) -> None:
+        self._sink, self.memory = sink, _Memory()
+
+    def __call__(self, data: bytes) -> None:
+        line = as_object(self._sink.decode(data, ANY))
+        record, writer, ordinal = record_of(line), self.memory.writer, line.get("ordinal")
+        writer.clock.tick(line.get("timestamp"))
+        writer.thread.tick(writer.clock.now_ms)
+        writer.ordinal = ordinal if type(ordinal) is int and 0 <= ordinal < 1 << 53 else None
+        writer.is_inherited = bool(as_object(line.get("metadata")).get("inherited_user_message"))
+        writer.is_bare = record.payload is line
+        if not self._read(record):
+            skip_record(self._sink, record.kind, known=record.becomes is not None)
+
+    def finish(self) -> None:
+        self._offer_recorded()
+
+    def _read(self, record: Record) -> bool:
+        """Whether the record is accounted for, as an event or as a twin."""
+        sink, writer, talk, payload = self._sink, self.memory.writer, self.memory.talk, record.payload
+        is_output = record.becomes in (Becomes.CALL, Becomes.REASONING) or payload.get("role") == "assistant"
+        self.memory.usage.has_own_output |= (is_output or record.kind == "agent_message") and not writer.thread.may_copy
+        match record.becomes:
+            case Becomes.MESSAGE | Becomes.REASONING | Becomes.AGENT_MAIL if record.channel == ITEM:
+                talk.read_item(sink, writer, record)
+            case Becomes.TWIN:
+                talk.read_twin(sink, writer, record)
+            case Becomes.LATE_TWIN:
+                talk.read_late_twin(sink, writer, record)
+            case Becomes.CALL | Becomes.RESULT:
+                self._tool_traffic(record)
+            case Becomes.COMPACTION | None if record.channel == ITEM:
+                self._other_item(record)
+            case Becomes.COMPACTION:
+                return self._texts(Piece("compacted", "system", "", hidden=True), payload)
+            case Becomes.ERROR:
+                self.memory.last_error = as_text(payload.get("message"))
+                return self._texts(Piece("error", "system", ""), payload)
+            case Becomes.AGENT_MAIL:
+                text = message_piece("assistant", payload.get("content"), has_twins=False).text
+                return self._beside(Piece("agent_message", "assistant", text, hidden=True))
+            case Becomes.SPEECH:
+                return self._speech(payload)
+            case Becomes.TOKEN_COUNT:
+                return self._token_count(as_object(payload.get("info")))
+            case Becomes.TURN_END:
+                return self._end_turn(payload)
+            case Becomes.ROLLBACK:
+                return self._roll_back(payload.get("num_turns"))
+            case Becomes.THREAD:
+                return self._session_meta(payload)
+            case _:
+                self._bookkeeping(record)
+                return False
+        return True
+
+    def _bookkeeping(self, record: Record) -> None:
+        memory, writer, payload = self.memory, self.memory.writer, record.payload
+        match record.becomes:
+            case Becomes.TURN_START:
+                memory.talk.end_turn(self._sink, writer)
+                writer.thread.enter_turn(as_text(payload.get("turn_id")))
+            case Becomes.SETTINGS:
+                writer.model = as_text(as_object(payload.get("thread_settings", payload)).get("model")) or writer.model
+                if turn := as_text(payload.get("turn_id")):
+                    writer.thread.enter_turn(turn)
+            case Becomes.NAME if writer.thread.id and not writer.thread.is_copying:
+                if title := as_text(payload.get("thread_name")):
+                    writer.title, memory.names = title, memory.names + 1
+                    self._sink.note(Note(SYSTEM, writer.thread.id, writer.clock.now_ms, memory.names, title=title))
+            case Becomes.USAGE_RECORD if response_id := as_text(payload.get("response_id")):
+                self._offer_recorded()
+                found, tokens = event_id(SYSTEM, record.kind, response_id), counts_of(payload.get("usage"))
+                memory.usage.recorded, memory.usage.is_offered = self._token_event(found, tokens, response_id), False
+                writer.lineage.attach(memory.usage.recorded, None)
+                memory.usage.has_own_output |= not writer.thread.may_copy
+            case Becomes.OUTCOME if outcome_failed(payload):
+                self._note_failure(as_text(payload.get("call_id")) or as_text(payload.get("id")) or "")
+
+    def _session_meta(self, meta: dict[str, Any]) -> bool:
+        writer, own = self.memory.writer, as_text(meta.get("id"))
+        is_other = writer.thread.id is not None and own not in (None, writer.thread.id)
+        is_ancestor = is_other and writer.thread.is_ancestor(meta, writer.chain.has_begun)
+        writer.chain.seed({"id": own, "forked_from_id": as_text(meta.get("forked_from_id"))})
+        if is_ancestor:
+            if not writer.thread.has_past:
+                self._sink.note(Note(SYSTEM, writer.thread.id, parent_conversation_id=own))
+            writer.thread.begin_copy()
+        elif own and (is_other or writer.thread.id is None):
+            writer.thread, note = Thread.of(meta, writer.clock.now_ms)
+            writer.lineage, writer.before_prompts, writer.title = ROOT, [], None
+            self._sink.note(note)
+            if (
+                type(end := as_object(meta.get("history_base")).get("end_ordinal_exclusive")) is int
+                and 0 <= end < 1 << 53
+            ):
+                event = self._head_mark("history_base", f"{end} {writer.thread.began_ms}")
+                assert event.facts
+                event.facts.resumes_at = end
+                writer.append(self._sink, event)
+                return True
+        return False
+
+    def _head_mark(self, kind: str, mark: str) -> Event:
+        event = self.memory.writer.event_beside(self._sink, Piece(kind, "system", "", hidden=True), mark)
+        assert event.facts
+        event.facts.moves_head = True
+        return event
+
+    def _roll_back(self, turns: object) -> bool:
+        writer = self.memory.writer
+        if type(turns) is not int or turns < 1 or not writer.before_prompts:
+            return False
+        self.memory.talk.end_turn(self._sink, writer)
+        writer.lineage = writer.before_prompts[-turns:][0]
+        del writer.before_prompts[-turns:]
+        writer.attach(self._sink, self._head_mark("thread_rolled_back", str(turns)))
+        return True
+
+    def _end_turn(self, payload: dict[str, Any]) -> bool:
+        memory = self.memory
+        memory.talk.end_turn(self._sink, memory.writer)
+        self._offer_recorded()
+        error = as_text(as_object(payload.get("error")).get("message"))
+        is_event = error != memory.last_error and self._beside(Piece("error", "system", error or ""))
+        memory.last_error = None
+        memory.writer.thread.enter_turn(None)
+        return is_event
+
+    def _beside(self, piece: Piece) -> bool:
+        if piece.text:
+            self.memory.writer.append(self._sink, self.memory.writer.event_beside(self._sink, piece))
+        return bool(piece.text)
+
+    def _append(self, piece: Piece, said: Said, payload: dict[str, Any]) -> None:
+        writer = self.memory.writer
+        found = writer.chain.next_id(said, writer.clock.now_ms)
+        writer.append(self._sink, writer.event(self._sink, piece, found, as_text(payload.get("id"))))
+
+    def _texts(self, like: Piece, payload: dict[str, Any]) -> bool:
+        texts = [text for text in full_texts(payload.get("message")) if text]
+        for text in texts:
+            self._append(replace(like, text=text), Said(like.content_type, like.role, text), payload)
+        return bool(texts)
+
+    def _other_item(self, record: Record) -> None:
+        if record.becomes is None:
+            self._sink.unknown(record.kind, skipped=False)
+        piece = Piece(record.kind, "system", json_text(readable(record.payload)), hidden=record.becomes is not None)
+        self._append(piece, Said(record.kind, "system", json_text(record.payload)), record.payload)
+
+    def _speech(self, item: dict[str, Any]) -> bool:
+        """A frame may hold a part of a sentence, so only a segment is a message."""
+        frame = as_object(as_object(item.get("channels")).get("voice_transcript"))
+        role: Role = "user" if (frame or item).get("role") == "user" else "assistant"
+        return self._beside(Piece("transcript", role, as_text((frame or item).get("text")) or "", hidden=bool(frame)))
+
+    def _tool_traffic(self, record: Record) -> None:
+        memory, item = self.memory, record.payload
+        call_id, rest = as_text(item.get("call_id")), {n: v for n, v in item.items() if n not in _NOT_ARGUMENTS}
+        if record.becomes is Becomes.CALL:
+            name, given = (
+                item.get("name") or record.kind.removesuffix("_call"),
+                item.get("arguments", item.get("input", rest)),
+            )
+            memory.open_calls[call_id or ""] = str(name)
+            piece = Piece("tool_use", "assistant", readable_arguments(given), present(name=name, call_id=call_id))
+            text = given if isinstance(given, str) else json_text(given)
+        else:
+            output = item.get("output", rest)
+            text = "\n".join(full_texts(output))
+            kept = text if isinstance(output, str) else "\n".join(full_texts(readable(output)))
+            failed = call_id in memory.failed_calls or output_failed(output, kept)
+            memory.failed_calls.discard(call_id or "")
+            tool = present(name=memory.open_calls.pop(call_id or "", None), call_id=call_id, is_error=failed or None)
+            piece = Piece("tool_result", "tool", kept, tool or None)
+        self._append(piece, Said(piece.content_type, piece.role, text, call_id or ""), item)
+
+    def _note_failure(self, call_id: str) -> None:
+        """A command that a script runs has an id of its own, and fails the script's call."""
+        memory, thread = self.memory, self.memory.writer.thread
+        scripts = [open_id for open_id, name in memory.open_calls.items() if name == _SCRIPT]
+        if call_id in memory.open_calls or (scripts and not call_id.startswith("call_")):
+            memory.failed_calls.add(call_id if call_id in memory.open_calls else scripts[-1])
+        elif call_id and thread.id:
+            self._sink.note(Note(SYSTEM, thread.id, failed_call=call_id))
+
+    def _token_count(self, info: dict[str, Any]) -> bool:
+        """Each call's tokens become one hidden event."""
+        writer, usage, total = self.memory.writer, self.memory.usage, info.get("total_token_usage")
+        said = Said("token_count", "system", "", json_text(sorted(as_object(total).items())))
+        written = json_text(sorted(total.items()) if isinstance(total, dict) else total)
+        found = None
+        if as_object(info.get("last_token_usage")) and written != usage.written_totals:
+            usage.written_totals, found = written, writer.chain.next_id(said, writer.clock.now_ms)
+        tokens = usage.new_tokens(info, has_past=writer.thread.has_past and not writer.thread.may_copy)
+        if not tokens:
+            return False
+        found = found or writer.chain.id_beside(said._replace(content_type="beside token_count"))
+        event = self._token_event(found, tokens, usage.totals or tokens)
+        if usage.recorded and usage.recorded.tokens == tokens and event.facts:
+            event.facts.replaces, usage.recorded = usage.recorded.event_id, None
+        writer.attach(self._sink, event)
+        return True
+
+    def _offer_recorded(self) -> None:
+        """A call that compacts the thread has no `token_count`. If one comes after all, it replaces this event."""
+        usage = self.memory.usage
+        if usage.recorded and usage.recorded.tokens and usage.recorded.timestamp_ms and not usage.is_offered:
+            usage.is_offered = True
+            self._sink.event(usage.recorded)
+
+    def _token_event(self, found: str, tokens: dict[str, int], what: object) -> Event:
+        writer = self.memory.writer
+        event = writer.event(self._sink, Piece("token_count", "system", "", hidden=True), found, None, what)
+        event.tokens, event.model = tokens, writer.model
+        return event
