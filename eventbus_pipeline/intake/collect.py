@@ -9,10 +9,13 @@ import msgspec
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.ids import digest
-from eventbus_pipeline.intake.find import Kind, files_under, kind_of
+from eventbus_pipeline.intake.find import Kind, files_under, is_export_part, kind_of
+from eventbus_pipeline.intake.homes import CREDENTIALS
+from eventbus_pipeline.intake.manifests import missing_parts, zips_named_in
 from eventbus_pipeline.intake.snapshot import Input, Retainer
 from eventbus_pipeline.intake.unpack import Member, Unpacker
-from eventbus_pipeline.storage.files import Signature, sha256_of, signature
+from eventbus_pipeline.sources import claude_export
+from eventbus_pipeline.storage.files import Signature, names_in, sha256_of, signature
 from eventbus_pipeline.storage.run import Run
 from eventbus_pipeline.storage.versioned import StateFile
 
@@ -52,6 +55,7 @@ class Collector:
         self._seen = SEEN_FILES.load(run.folder)
         self.found = Found()
         self.newly_seen: dict[str, SeenFile] = {}
+        self._manifests: dict[Path, list[str]] = {}
         self.files: set[str] = set()
         """Every file and named folder that was looked at."""
 
@@ -68,28 +72,54 @@ class Collector:
         return grouped
 
     def collect(self, inbox: Sequence[Path], named: Sequence[Path]) -> None:
-        for path in dict.fromkeys([*inbox, *named]):
+        paths = list(dict.fromkeys([*inbox, *named]))
+        for path in paths:
             self._collect(path, named=path in named)
+        for path, parts in self._manifests.items():
+            self._check_manifest(path, parts)
+        for path in named if self.found.is_unrecognised and not self._manifests else ():
+            if is_export_part(path.name):  # it passes only beside the rest of its export
+                self.found.faults.append(self._unrecognised(path))
 
     def _collect(self, path: Path, *, named: bool) -> None:
         """A path that was named, or one entry of the inbox."""
-        kind = kind_of(path.name)
+        kind, manifests = kind_of("/".join(path.parts[-3:])), len(self._manifests)
         self.files.add(self._run.folder.relative(path))
         if path.is_dir():
             found, must_hold_something = Found(), named
-            for file in files_under(path, self._run.folder):
-                found.add(self._file(file, kind_of(f"{path.name}/{file.relative_to(path)}")))
+            for file in files_under(path, self._run.folder, self.found.skipped):
+                found.add(self._file(file, kind_of(f"{'/'.join(path.parts[-2:])}/{file.relative_to(path)}")))
         else:
-            must_hold_something = named or kind in (Kind.EXPECTED, Kind.POSSIBLE)
-            found = self._file(path, Kind.EXPECTED if must_hold_something else kind)
-        if must_hold_something and found.is_unrecognised and path != self._run.folder.inbox:
-            fault = Fault(Code.UNRECOGNIZED_INPUT, "It holds no export, log or events of a known format.")
-            found.faults.append(self._placed(fault, path, self._run.folder.relative(path)))
+            must_hold_something = (named and not is_export_part(path.name)) or kind in (Kind.EXPECTED, Kind.POSSIBLE)
+            found = self._file(path, Kind.EXPECTED if must_hold_something and kind is not Kind.CREDENTIALS else kind)
+        if (
+            must_hold_something
+            and found.is_unrecognised
+            and path != self._run.folder.inbox
+            and manifests == len(self._manifests)
+        ):
+            found.faults.append(self._unrecognised(path))
         self.found.add(found)
+
+    def _unrecognised(self, path: Path) -> Fault:
+        fault = Fault(Code.UNRECOGNIZED_INPUT, "It holds no export, log or events of a known format.")
+        return self._placed(fault, path, self._run.folder.relative(path))
+
+    def _check_manifest(self, path: Path, parts: list[str]) -> None:
+        """Its zips may lie beside it, be named with it, or have been unpacked."""
+        there = [Path(name).name.lower() for name in (*self.files, *names_in(path.parent))]
+        missing = [part for part in parts if not any(name.startswith(Path(part).stem.lower()) for name in there)]
+        origin = self._run.folder.relative(path)
+        if len(missing) < len(parts):
+            self.found.warnings += [missing_parts(origin, missing, alone=False)] if missing else []
+        elif not any(item.snapshot.format == claude_export.SYSTEM for item in self.found.inputs):
+            self.found.faults.append(self._placed(missing_parts(origin, missing, alone=True), path, origin))
 
     def _file(self, path: Path, kind: Kind) -> Found:
         origin, found = self._run.folder.relative(path), Found()
         self.files.add(origin)
+        if kind.is_read and (parts := zips_named_in(path)) is not None:
+            self._manifests[path], kind = parts, Kind.NEIGHBOUR
         if not kind.is_read:
             self._member(Member(origin, kind), path, found)
             return found
@@ -142,10 +172,14 @@ class Collector:
             found.faults.append(self._placed(fault, path, member.origin))
             return
         found.skipped["not_recognised"] += 1
-        if member.kind is Kind.POSSIBLE or ".json" in member.origin.rpartition("/")[2].lower():
+        if (
+            member.kind is Kind.POSSIBLE
+            or fault.code is Code.INPUT_TOO_LARGE
+            or ".json" in member.origin.rpartition("/")[2].lower()
+        ):
             found.warnings.append(Fault(Code.FILE_NOT_READ, fault.message, source_uri=member.origin))
 
     def _placed(self, fault: Fault, path: Path, origin: str) -> Fault:
         inside = origin.removeprefix(self._run.folder.relative(path))
-        key = digest(fault.code, sha256_of(path) if path.is_file() else origin, inside)
+        key = digest(fault.code, sha256_of(path) if path.is_file() and path.name not in CREDENTIALS else origin, inside)
         return replace(fault, source_uri=fault.source_uri or origin, waiver_key=key)

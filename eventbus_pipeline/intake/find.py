@@ -2,20 +2,26 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator
 from enum import Enum
 from pathlib import Path, PurePosixPath
 
+from eventbus_pipeline.intake.homes import CREDENTIALS, entries_to_leave
+from eventbus_pipeline.sources import claimed_by
 from eventbus_pipeline.storage.folder import OWN_NAMES, DataFolder
 
 _NEIGHBOURS = {
     *("user", "users", "user_settings", "message_feedback", "shared_conversations", "model_comparisons"),
     *("library_files", "conversation_asset_file_names", "export_manifest", "sessions-index", "sora", "shopping"),
+    "login_history",
 }
 _UNREAD = {"group_chats", "projects", "memories"}
 _UNFINISHED = (".crdownload", ".part", ".partial", ".download", ".tmp", ".opdownload", ".filepart", "~")
 _READABLE = (".json", ".jsonl", ".ndjson", ".zip", ".zst", ".gz")
 _OTHER_ARCHIVES = (".tar", ".tar.gz", ".tgz", ".tar.zst", ".7z", ".rar", ".bz2", ".xz")
+_EXPORT_PART = re.compile(r"(light_metadata|feedback|projects|memories|design_chats|frames)-\d{3,}")
+"""The zips of a Claude.ai export beside those with its conversations. The first two hold no messages."""
 _UPLOAD = re.compile(r"file[-_][0-9a-z]{16,}")
 _COPY_NUMBER = re.compile(r"( \(\d+\)| \d+| - copy| copy)+$")
 
@@ -34,6 +40,8 @@ class Kind(Enum):
     HIDDEN = "hidden_file"
     UNFINISHED = "unfinished_download"
     OTHER = "media_or_other"
+    CREDENTIALS = "credentials"
+    OF_THE_TOOL = "tool_setting_or_cache"
 
     @property
     def is_read(self) -> bool:
@@ -43,6 +51,12 @@ class Kind(Enum):
 def kind_of(relative: str) -> Kind:
     path = PurePosixPath(relative.replace("\\", "/").lower())
     name, stem = path.name, _COPY_NUMBER.sub("", path.stem)
+    if name in CREDENTIALS:
+        return Kind.CREDENTIALS
+    if claimed_by("/".join(path.parts[-3:])):
+        return Kind.TEXT
+    if is_export_part(name):
+        return Kind.NEIGHBOUR if stem.startswith(("light_metadata", "feedback")) else Kind.UNREAD
     if name.startswith((".", "~$")) or "__macosx" in path.parts:
         return Kind.HIDDEN
     if name.endswith(_UNFINISHED) or path.parent.name.endswith(".download"):
@@ -58,13 +72,21 @@ def kind_of(relative: str) -> Kind:
     return Kind.TEXT if path.suffix in ("", ".txt", ".log") or ".json" in name else Kind.OTHER
 
 
+def is_export_part(name: str) -> bool:
+    stem, _, suffix = name.lower().rpartition(".")
+    return suffix == "zip" and _EXPORT_PART.fullmatch(_COPY_NUMBER.sub("", stem)) is not None
+
+
 def natural_order(name: str) -> list[object]:
     """Sorts part-2 before part-10: the order of files is the order in which their records are admitted."""
     return [[int(part) if at % 2 else part for at, part in enumerate(re.split(r"([0-9]{1,18})", name.lower()))], name]
 
 
-def files_under(top: Path, folder: DataFolder) -> Iterator[Path]:
-    """Every file in a tree, following links once, and leaving out what the product itself wrote."""
+def files_under(top: Path, folder: DataFolder, skipped: Counter[str] | None = None) -> Iterator[Path]:
+    """Every file in a tree, following links once, and leaving out what the product itself wrote.
+
+    Of a tool's own folder only the inputs are given. Its other entries are counted in `skipped`, and not entered.
+    """
     own = {folder / name for name in OWN_NAMES if name != "inbox"}
     visited: set[Path] = set()
 
@@ -73,7 +95,11 @@ def files_under(top: Path, folder: DataFolder) -> Iterator[Path]:
             yield path
         elif (real := path.resolve()) not in visited and real.name != ".git" and (path == top or real not in own):
             visited.add(real)
-            for name in sorted(os.listdir(path), key=natural_order):  # noqa: PTH208
+            names = set(os.listdir(path))  # noqa: PTH208
+            left = entries_to_leave(real.name, names, lambda pattern: any(path.glob(pattern)))
+            if skipped is not None:
+                skipped[Kind.OF_THE_TOOL.value] += len(left)
+            for name in sorted(names - left, key=natural_order):
                 yield from walk(path / name)
 
     return walk(top)

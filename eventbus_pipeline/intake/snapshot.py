@@ -104,7 +104,7 @@ class Retainer:
         head = head_of(draft)
         framing = framing_of(head, member.origin.rpartition("/")[2])
         half = self._half_line(draft) if framing == LINES else None
-        if half and half[0] == 0 and head.startswith(b"{"):
+        if half and half[0] == 0 and head.lstrip(b"\0 \t").startswith(b"{"):
             return None, half[1]
         may_be_empty = member.kind is not Kind.EXPECTED or _DAY_FILE.search(member.origin)
         if framing == LINES and not head.strip() and may_be_empty:
