@@ -4,6 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from eventbus_pipeline_tests.support.harness import Bus
+from eventbus_pipeline_tests.support.library import fill
 
 for name in [name for name in os.environ if name.startswith("EVENTBUS_") or name == "DAGSTER_HOME"]:
     del os.environ[name]
@@ -24,3 +25,11 @@ def bus(tmp_path):
 def other(tmp_path):
     """A second data folder, to compare with."""
     return Bus(tmp_path / "other")
+
+
+@pytest.fixture(scope="session")
+def library(tmp_path_factory):
+    """Every story of the readers' tests, taken in by one run. Tests only read it."""
+    bus = Bus(tmp_path_factory.mktemp("library"))
+    fill(bus)
+    return bus
