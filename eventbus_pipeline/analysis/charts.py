@@ -2,9 +2,10 @@
 
 import base64
 import io
+import re
 import warnings
-from collections import Counter
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date, timedelta
 
@@ -13,9 +14,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator
+
+from eventbus_pipeline.analysis.figures import compact
+
+COST = "cost"
+"""The unit of a chart whose amounts are dollars."""
 
 _WIDTH = 11
+_LABEL_CHARACTERS = 32
 _WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 _SHADES = LinearSegmentedColormap.from_list("shades", ["#c6dbef", "#08306b"]).with_extremes(under="#eef0f3")
 _COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7a5195", "#999999"]
@@ -79,18 +86,21 @@ def hours_by_weekday(counts: list[tuple[int, int, int]]) -> str:
     return _image(figure)
 
 
-def volume(counts: list[tuple[date, str, int]], unit: str) -> str:
-    """Stacked bars from rows of day, name and count: by day over a short span, else by month."""
+def volume(counts: Sequence[tuple[date, str, float]], unit: str) -> str:
+    """Stacked bars from rows of day, name and amount, of which one at least is above 0.
+
+    A bar is a day over a short span, else a month.
+    """
     first, last = min(row[0] for row in counts), max(row[0] for row in counts)
     form, period = ("%Y-%m-%d", "day") if (last - first).days <= 92 else ("%Y-%m", "month")
     periods = list(dict.fromkeys(f"{first + timedelta(n):{form}}" for n in range((last - first).days + 1)))
-    totals: Counter[str] = Counter()
+    totals: dict[str, float] = defaultdict(float)
     for _, name, count in counts:
         totals[name] += count
-    shown = len(_COLOURS) - (len(totals) > len(_COLOURS))
-    series: dict[str | None, Counter[str]] = {name: Counter() for name, _ in totals.most_common(shown)}
+    shown = sorted(totals, key=lambda name: -totals[name])[: len(_COLOURS) - (len(totals) > len(_COLOURS))]
+    series: dict[str | None, dict[str, float]] = {name: defaultdict(float) for name in shown}
     for day, name, count in counts:
-        series.setdefault(name if name in series else None, Counter())[f"{day:{form}}"] += count
+        series.setdefault(name if name in series else None, defaultdict(float))[f"{day:{form}}"] += count
     figure = Figure((_WIDTH, 2.9), layout="constrained")
     axes, base, bars = figure.subplots(), np.zeros(len(periods)), []
     for values, colour in zip(series.values(), _COLOURS, strict=False):
@@ -100,9 +110,21 @@ def volume(counts: list[tuple[date, str, int]], unit: str) -> str:
     step = -(-len(periods) // 9)
     axes.set_xticks(range(0, len(periods), step), periods[::step])
     axes.set(ylabel=f"{unit} a {period}", xlim=(-1, max(len(periods), 8)), ylim=(0, base.max() * 1.05))
-    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=unit != COST))
+    axes.yaxis.set_major_formatter(lambda amount, _: _price(amount) if unit == COST else compact(amount))
     axes.spines[["top", "right"]].set_visible(False)
-    labels = ["all others" if name is None else "".join(filter(str.isprintable, name))[:32] for name in series]
+    labels = ["all others" if name is None else _label(name) for name in series]
     axes.legend(bars, labels, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return _image(figure)
+
+
+def _price(amount: float) -> str:
+    return f"${amount:,.0f}" if amount % 1 == 0 else f"${amount:,.2f}" if amount >= 0.1 else f"${amount:.2g}"
+
+
+def _label(name: str) -> str:
+    """A long path keeps its end, which tells it from its neighbours."""
+    text = "".join(filter(str.isprintable, name))
+    if len(text) <= _LABEL_CHARACTERS:
+        return text
+    return "…" + text[1 - _LABEL_CHARACTERS :] if re.match(r"/|\w:", text) else text[:_LABEL_CHARACTERS]

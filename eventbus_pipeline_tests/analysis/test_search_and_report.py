@@ -87,6 +87,17 @@ def test_the_report_has_four_charts_and_runs_nothing(bus, tmp_path):
     assert all(words in page for words in ("&lt;script&gt;", "Asia/Tokyo", "MISSING_DAILY_FILE"))
 
 
+def test_the_report_gives_cost_and_tools(shelf, tmp_path):
+    assert shelf.cli("report", "--out", tmp_path / "r.html").code == 0
+    page = (tmp_path / "r.html").read_text("utf-8")
+    text = " ".join(re.sub(r"<[^>]*>", " ", page).split())
+    for name in ("/home/ada/oven", "claude-sonnet-4-5", "2025-03-03", "In all"):
+        assert f"{name} 100,000 2,000 0 0 0 $0.33" in text
+    assert "Bash 1 1 100.0% Task 1 0 0.0%" in text
+    assert re.findall(r'alt="(.*?)"', page)[:3] == ["Cost by project", "Cost by model", "Tokens and cost by day"]
+    assert "not a bill" in text
+
+
 def test_hours_are_in_the_chosen_zone(bus):
     bus.take([chat("c", "Monday 10:00 UTC")])
     assert report_data(DataFolder(bus.root), "Pacific/Pago_Pago")["hours"] == [(7, 23, 1)]
