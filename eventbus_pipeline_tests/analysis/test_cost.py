@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 import shutil
 import subprocess
 import sys
@@ -13,7 +14,7 @@ import pytest
 
 from eventbus_pipeline import EventBusError, UnknownVersionError
 from eventbus_pipeline.warehouse.prices.own_prices import read_entries
-from eventbus_pipeline_tests.support.harness import Bus, lines
+from eventbus_pipeline_tests.support.harness import ROOT, Bus, lines
 from eventbus_pipeline_tests.support.inputs import event_line
 
 KINDS = ("input", "output", "cache_read", "cache_write", "cache_write_1h")
@@ -132,6 +133,13 @@ def test_a_query_takes_up_the_users_prices_at_once(priced, own):
     assert costs(priced, "local", "mixed") == [(8, 0), (1.25, 7)]
     own.write_text(own.read_text().replace('"2026-03-13"', "2026-03-12"))
     assert costs(priced, "local", "mixed") == [(8, 0), (7, 7)]
+
+
+def test_the_examples_in_the_docs_work(priced, own):
+    page = (ROOT / "docs/cost.md").read_text("utf-8")
+    own.write_text(re.findall(r"```toml\n(.*?)```", page, re.DOTALL)[0].replace("qwen3-coder", "local"))
+    assert costs(priced, "local", "mixed") == [(0, 0), (1.25, 7)]
+    assert [bool(priced.sql(sql)) for sql in re.findall(r"```sql\n(.*?)```", page, re.DOTALL)] == [True] * 3
 
 
 def test_a_faulty_file_of_prices_stops_the_command_and_loses_nothing(bus):
