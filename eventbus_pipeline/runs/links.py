@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, storage_errors
 from eventbus_pipeline.intake.find import inbox_entries
-from eventbus_pipeline.sources.homes import HOMES
+from eventbus_pipeline.sources import HOMES
 from eventbus_pipeline.storage.files import sync
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import locked

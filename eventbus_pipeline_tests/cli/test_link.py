@@ -1,6 +1,6 @@
 import pytest
 
-from eventbus_pipeline.sources.homes import HOMES
+from eventbus_pipeline.sources import HOMES
 from eventbus_pipeline_tests.support.harness import lines
 from eventbus_pipeline_tests.support.inputs import claude_line
 
