@@ -15,6 +15,7 @@ from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.intake import zips
 from eventbus_pipeline.intake.expand import DamageError, unzstd
 from eventbus_pipeline.intake.find import Kind, kind_of, natural_order
+from eventbus_pipeline.intake.homes import members_to_leave
 from eventbus_pipeline.settings import MB, Settings
 from eventbus_pipeline.storage.files import blocks
 
@@ -87,10 +88,11 @@ class Unpacker:
         except (DamageError, EventBusError) as error:
             yield self._failed(outer, error if isinstance(error, EventBusError) else _damaged(error))
             return
-        members = []
+        members, of_a_tool = [], members_to_leave(info.filename for info in archive.members)
         for info in sorted(archive.members, key=lambda info: natural_order(info.filename)):
             if kinds := [kind_of(name) for name in archive.names(info)]:
                 kind = max(kinds, key=lambda kind: kind.is_read)  # a damaged name must not hide an input
+                kind = Kind.OF_THE_TOOL if info.filename in of_a_tool else kind
                 members.append((info, Member(f"{outer.origin}!{info.filename}", kind, size=info.file_size)))
         self._spend(sum(member.size for _, member in members if member.kind.is_read))
         for info, member in members:
