@@ -125,6 +125,8 @@ def print_status(status: "Status", folder: DataFolder, data_flag: str) -> None:
         _line("held back", f"{len(status.held_back) - _FAULTS_SHOWN:,} more files: --format json lists all")
     if status.failures_untold:
         _line("not yet told", f"{len(status.failures_untold):,} failed runs, because EVENTBUS_ON_FAILURE failed too")
+    if status.unknown_types:
+        _line("unknown types", _named(status.unknown_types))
     _line("open faults", f"{len(status.faults):,}")
     for line in _fault_lines(status.faults) if status.faults else []:
         say(line)

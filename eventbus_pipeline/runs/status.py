@@ -35,6 +35,7 @@ class Status:
     """All that are open, those of the held-back files too."""
     held_back: dict[str, HeldBack]
     failures_untold: list[str]
+    unknown_types: dict[str, int]
 
     def as_json(self) -> dict[str, Any]:
         """What `status --format json` prints. docs/reference.md describes it."""
@@ -56,6 +57,7 @@ class Status:
                 for path, item in self.held_back.items()
             ],
             "failures_untold": self.failures_untold,
+            "unknown_types": self.unknown_types,
             "faults": [asdict(fault) for fault in self.faults],
         }
 
@@ -90,6 +92,7 @@ def status_of(folder: DataFolder) -> Status:
             faults=[*(fault for found in damaged.values() for fault in found), *dict.fromkeys(faults)],
             held_back=held,
             failures_untold=untold(folder),
+            unknown_types=ledger.unknown_types(),
         )
 
 

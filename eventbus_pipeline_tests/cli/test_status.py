@@ -2,8 +2,9 @@ import json
 
 import pytest
 
+from eventbus_pipeline_tests.sources.test_claude import LOG
 from eventbus_pipeline_tests.support.damage import DAY
-from eventbus_pipeline_tests.support.harness import SAMPLE, zipped
+from eventbus_pipeline_tests.support.harness import SAMPLE, lines, zipped
 from eventbus_pipeline_tests.support.inputs import chat
 
 
@@ -35,6 +36,7 @@ def test_a_sound_bus(bus):
         "is_running": False,
         "held_back": [],
         "failures_untold": [],
+        "unknown_types": {},
         "faults": [],
     }
 
@@ -83,3 +85,13 @@ def test_a_damaged_waiver_is_a_fault_and_no_crash(bus):
     bus.cli("waive", run_id, "--reason", "an error page")
     (bus.root / f"waivers/{run_id}.json").write_text("{")
     assert codes(bus) == ["INVALID_ARGUMENT"]
+
+
+def test_unknown_types_stay_in_the_status_and_are_counted_once_as_a_log_grows(bus):
+    log = [*LOG, {"type": "telepathy"}]
+    bus.take(lines(*log), "s1.jsonl")
+    bus.take(lines(*log, {"type": "telepathy", "again": True}), "s1.jsonl")
+    bus.run()
+    found = json.loads(bus.cli("status", "--format", "json").out)
+    assert (found["ok"], found["unknown_types"]) == (True, {"claude_code:telepathy": 2})
+    assert "claude_code:telepathy 2" in bus.cli("status", "--check").out
