@@ -30,7 +30,8 @@ SELECT
     epoch_ms(meant.timestamp_ms) AS written_at,  -- When it was first written. Later in ts, if a copy reached the bus first.
     meant.place,  -- Its place among the originals of its conversation, from 1.
     meant.on_latest_branch,  -- It is on the branch that the person would see. Null unless it is an original.
-    meant.agent_id  -- The sub-agent whose turn it is.
+    meant.agent_id,  -- The sub-agent whose turn it is.
+    meant.role AS best_role  -- The same as role, unless a better reader has corrected it.
 FROM read_parquet({lines}, hive_partitioning = false) AS line
 LEFT JOIN read_parquet({meaning}, hive_partitioning = false) AS meant USING (key)
 LEFT JOIN (

@@ -1,11 +1,11 @@
 -- One row for each call of a tool, with its result.
 WITH traffic AS MATERIALIZED (
     SELECT
-        event_id, parent_event_id, source_system, conversation_id, place, role, model, tool,
+        event_id, parent_event_id, source_system, conversation_id, place, best_role AS role, model, tool,
         written_at AS ts, CAST(written_at AS DATE) AS day, readable_content AS content,
         json_extract_string(tool, '$.call_id') AS call_id
     FROM events
-    WHERE standing = 'original' AND (tool IS NOT NULL OR role = 'tool')
+    WHERE standing = 'original' AND (tool IS NOT NULL OR best_role = 'tool')
 ),
 results AS (
     SELECT
