@@ -3,6 +3,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from eventbus_pipeline.warehouse import database_file
 from eventbus_pipeline_tests.support.harness import Bus
 from eventbus_pipeline_tests.support.library import fill
 
@@ -14,6 +15,19 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+_execute = database_file._execute
+
+
+@pytest.fixture(autouse=True)
+def _comments_only_where_asked_for(request, monkeypatch):
+    """Writing the views' comments is half the cost of a new data folder, and most tests make one."""
+    if not request.node.get_closest_marker("comments"):
+        monkeypatch.setattr(
+            database_file,
+            "_execute",
+            lambda database, script: _execute(database, [sql for sql in script if not sql.startswith("COMMENT ON")]),
+        )
 
 
 @pytest.fixture

@@ -58,6 +58,7 @@ def test_only_the_files_whose_days_changed_are_written(bus, monkeypatch):
     assert take(0, 4, 8) == ["03_03", "07_07", "11_11"]
 
 
+@pytest.mark.comments
 def test_an_empty_bus_has_every_view_with_a_comment_on_every_column(bus):
     assert bus.run().status == "empty_success"
     assert {view.name: bus.sql(f"SELECT count(*) FROM {view.name}")[0][0] for view in views()} == {
