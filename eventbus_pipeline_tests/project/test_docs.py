@@ -12,6 +12,7 @@ from eventbus_pipeline.bus.checks import Check
 from eventbus_pipeline.cli.parser import build_parser
 from eventbus_pipeline.runs.synthetic import sample_export
 from eventbus_pipeline.settings import Settings
+from eventbus_pipeline.sources import FORMATS
 from eventbus_pipeline.warehouse.views import views
 from eventbus_pipeline_tests.support.door import serving
 from eventbus_pipeline_tests.support.harness import ROOT, SAMPLE, Bus, lines
@@ -56,6 +57,16 @@ def test_the_python_examples_run(tmp_path, monkeypatch, capsys):
     printed = capsys.readouterr().out
     assert "assistant Build 12 passed" in printed
     assert "thread_message" in printed
+
+
+def test_the_example_of_a_new_format_reads_its_log(bus, monkeypatch):
+    module = {}
+    exec(*examples("architecture.md", "python"), module)
+    monkeypatch.setitem(FORMATS, "quill", module["FORMAT"])
+    prompt = json.loads(re.search(r'`(\{"quill".*)`', page("architecture.md"))[1])
+    others = [prompt | {"id": kind, "type": kind, "text": "Hi"} for kind in ("reply", "heartbeat", "new")]
+    assert bus.take(lines(prompt, *others), "chat.jsonl").counters.unknown_types == {"quill:new": 1}
+    assert bus.sql("SELECT role, content FROM messages") == [("user", "Hello"), ("assistant", "Hi")]
 
 
 def test_the_way_back_from_a_lost_ledger(bus, other):
