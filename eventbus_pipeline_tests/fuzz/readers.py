@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from eventbus_pipeline import EventBusError, verify, waive
 from eventbus_pipeline_tests.fuzz.mutations import altered, damaged, places
+from eventbus_pipeline_tests.sources import deepseek_stories
 from eventbus_pipeline_tests.support import inputs
 from eventbus_pipeline_tests.support.harness import Bus, zipped
 
@@ -39,6 +40,15 @@ def _claude_export(mark):
         reply = {"uuid": mark("u"), "sender": "assistant", "content": blocks, "parent_message_uuid": asked["uuid"]}
         messages = [message | {"created_at": inputs.NOON} for message in (asked, reply)]
         yield {"uuid": mark("c"), "name": "A title", "created_at": inputs.NOON, "chat_messages": messages}
+
+
+def _deepseek(mark):
+    for _ in range(3):
+        turns = [
+            deepseek_stories.message(0, REQUEST=mark()),
+            deepseek_stories.message(1, THINK=mark(), RESPONSE=mark()),
+        ]
+        yield deepseek_stories.conversation(mark("c"), *turns)
 
 
 def _claude_code(mark):
@@ -79,7 +89,7 @@ def _producers(mark):
     yield inputs.post(mark(), thread_id=mark("t"), created_at=inputs.NOON)
 
 
-_EXPORTS, _LOGS = (_chatgpt, _claude_export), (_claude_code, _codex, _events, _producers)
+_EXPORTS, _LOGS = (_chatgpt, _claude_export, _deepseek), (_claude_code, _codex, _events, _producers)
 
 
 class _File(NamedTuple):

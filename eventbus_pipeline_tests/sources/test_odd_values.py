@@ -7,7 +7,7 @@ import pytest
 
 from eventbus_pipeline import BusReader, EventBusError, verify, waive
 from eventbus_pipeline.warehouse.views import views
-from eventbus_pipeline_tests.sources import test_chatgpt, test_claude, test_codex
+from eventbus_pipeline_tests.sources import deepseek_stories, test_chatgpt, test_claude, test_codex
 from eventbus_pipeline_tests.support.harness import lines
 from eventbus_pipeline_tests.support.inputs import (
     NOON,
@@ -65,6 +65,7 @@ RECORDS = {
     ],
     "claude_code": [test_claude.LOG[1], *(line | {"uuid": "u#"} for line in test_claude.LOG)],
     "codex": test_codex.LOG[:10],
+    "deepseek": [deepseek_stories.SEARCHED | {"id": "c#"}],
     "events": [event_line("e#", **OPTIONAL)],
     "producers": [
         action(metadata={"a": 1}),

@@ -1,0 +1,182 @@
+"""DeepSeek's exports: each record is a conversation, whose messages are made of `fragments`.
+
+The messages lie in a `mapping`, as ChatGPT's do, or, in an export with a file for each conversation, in a list.
+"""
+
+import re
+from enum import Enum, auto
+from functools import partial
+from typing import Any
+
+from eventbus_pipeline.contract.errors import Code
+from eventbus_pipeline.contract.ids import digest
+from eventbus_pipeline.contract.json_input import ANY, as_list, as_object, as_text
+from eventbus_pipeline.contract.readings import Note
+from eventbus_pipeline.contract.times import time_or_none, to_ms
+from eventbus_pipeline.contract.wire import Role, Source, json_text
+from eventbus_pipeline.sources.base import STRUCTURE, Format, OtherFormatError, Sink, present
+from eventbus_pipeline.sources.claude_blocks import piece_ids
+from eventbus_pipeline.sources.piece import Piece
+from eventbus_pipeline.sources.tree import ROOT, Lineage, parents_first
+
+SYSTEM = "deepseek_export"
+_CITATION = re.compile(r"\[(citation|reference):(\d+)\]")
+
+_Json = dict[str, Any]
+
+
+class Fragment(Enum):
+    PROMPT = auto()
+    REPLY = auto()
+    THINKING = auto()
+    FILES = auto()
+    TOOL = auto()
+    NOTICE = auto()
+    """The site's own words, such as that the server is busy."""
+
+
+FRAGMENTS: dict[str, Fragment] = {
+    "request": Fragment.PROMPT,
+    "response": Fragment.REPLY,
+    "think": Fragment.THINKING,
+    "file": Fragment.FILES,
+    "search": Fragment.TOOL,
+    "tool_search": Fragment.TOOL,
+    "tool_open": Fragment.TOOL,
+    "template_response": Fragment.NOTICE,
+    "content_risk": Fragment.NOTICE,
+    "tip": Fragment.NOTICE,
+}
+
+
+def _nodes(conversation: _Json) -> dict[str, tuple[str | None, object]]:
+    """Each node's parent and message. A node has the same name in both layouts."""
+    if mapping := as_object(conversation.get("mapping")):
+        return {key: (as_text(as_object(n).get("parent")), as_object(n).get("message")) for key, n in mapping.items()}
+    return {
+        as_text(as_object(m).get("id")) or digest(json_text(m)): (as_text(as_object(m).get("parent_id")), m)
+        for m in as_list(conversation.get("messages"))
+    }
+
+
+def _recognises(record: _Json) -> bool:
+    if record.get("messages") == []:
+        return "current_message_id" in record
+    return any("fragments" in as_object(message) for _, message in _nodes(record).values())
+
+
+def _read(sink: Sink, data: bytes) -> None:
+    conversation = as_object(sink.decode(data, ANY))
+    if not _recognises(conversation):
+        raise OtherFormatError
+    nodes, lineages = _nodes(conversation), dict[str | None, Lineage]()
+    if not nodes:
+        sink.skip("empty_conversation")
+    order = list(parents_first({key: parent for key, (parent, _) in nodes.items()}))
+    first = next((nodes[key][1] for key in order if nodes[key][1]), None)
+    name = as_text(conversation.get("id")) or "conv_" + digest(str(conversation.get("inserted_at")), json_text(first))
+    for key in order:
+        parent, message = nodes[key]
+        lineages[key] = lineage = lineages.get(parent, ROOT)
+        if message is None:
+            sink.skip(STRUCTURE)
+        elif isinstance(message, dict) and isinstance(message.get("fragments"), list):
+            lineages[key] = _read_message(sink, conversation, name, key or digest(key), message, lineage)
+        else:
+            sink.reject(Code.SCHEMA_VIOLATION, "The message has no list of fragments.", key, name)
+    title = as_text(conversation.get("title"))
+    head = lineages.get(as_text(conversation.get("current_message_id")), ROOT).event_id
+    if title or head:
+        sink.note(Note(SYSTEM, name, time_or_none(conversation.get("updated_at")), title=title, head=head))
+
+
+def _read_message(sink: Sink, conversation: _Json, name: str, key: str, message: _Json, lineage: Lineage) -> Lineage:
+    try:
+        dated_ms = to_ms(message.get("inserted_at"))
+    except ValueError as error:
+        sink.reject(Code.TIMESTAMP_OUT_OF_RANGE, f"inserted_at {error}.", key, name)
+        return lineage
+    pieces = _pieces(sink, message, key)
+    if not pieces:  # a reply that was stopped before it began. Nothing says whose message it is
+        sink.skip(STRUCTURE)
+        return lineage
+    time_ms = dated_ms or lineage.dated_ms or time_or_none(conversation.get("inserted_at"))
+    if time_ms is None:
+        cause = "The message has no time, nor has any ancestor or the conversation."
+        sink.reject(Code.TIMESTAMP_OUT_OF_RANGE, cause, key, name)
+        return lineage
+    for piece, event_id in zip(pieces, piece_ids(pieces, SYSTEM, name, key), strict=True):
+        event = piece.to_event(event_id, time_ms, Source(SYSTEM, key, sink.source_uri))
+        event.conversation_id, event.title = name, as_text(conversation.get("title"))
+        event.timestamp_source = None if dated_ms else "ancestor" if lineage.dated_ms else "conversation"
+        event.model = as_text(message.get("model")) if event.role == "assistant" else None
+        following = lineage.attach(event, dated_ms)
+        lineage = following if sink.event(event) else lineage
+    return lineage
+
+
+def _kind(fragment: object) -> str:
+    return (as_text(as_object(fragment).get("type")) or "untyped").strip().lower()
+
+
+def _pieces(sink: Sink, message: _Json, key: str) -> list[Piece]:
+    fragments, pieces, files = message["fragments"], list[Piece](), list(as_list(message.get("files")))
+    asks = any(FRAGMENTS.get(_kind(fragment)) in (Fragment.PROMPT, Fragment.FILES) for fragment in fragments)
+    role: Role = "user" if asks else "assistant"
+    for number, fragment in enumerate(fragments):
+        kind, fields = _kind(fragment), as_object(fragment)
+        text = fields.get("content")
+        match FRAGMENTS.get(kind):
+            case Fragment.PROMPT if isinstance(text, str):
+                pieces.append(Piece("text", "user", text))
+            case Fragment.REPLY if isinstance(text, str):
+                pieces.append(Piece("text", "assistant", text, shown=_with_sources(text, fragments)))
+            case Fragment.THINKING if isinstance(text, str):
+                pieces.append(Piece("thinking", "assistant", text))
+            case Fragment.NOTICE if isinstance(text, str):
+                pieces.append(Piece(kind, "system", text))
+            case Fragment.FILES:
+                files += as_list(fields.get("files"))
+            case Fragment.TOOL:
+                pieces += _tool_traffic(kind, fields, f"{key}.{number}")
+            case _:
+                sink.unknown(kind, skipped=False, record_id=key)
+                pieces.append(Piece(kind, role, json_text(fragment)))
+    if files:
+        if not any(piece.content_type == "text" for piece in pieces):
+            pieces.append(Piece("text", "user", ""))
+        next(piece for piece in pieces if piece.content_type == "text").attachments = [
+            present(kind="file", name=file.get("file_name"), bytes=file.get("file_size"))
+            for file in map(as_object, files)
+        ]
+    return pieces
+
+
+def _tool_traffic(kind: str, fragment: _Json, call_id: str) -> list[Piece]:
+    """One fragment holds both what the site looked for and what it found."""
+    tool = {"name": kind.removeprefix("tool_"), "call_id": call_id}
+    asked = {name: fragment[name] for name in ("queries", "url") if name in fragment}
+    found = {name: value for name, value in fragment.items() if name != "type" and name not in asked}
+    failed = present(is_error=str(fragment.get("status")).upper() == "FAILED" or None)
+    return [
+        Piece("tool_use", "assistant", json_text(asked), tool),
+        Piece("tool_result", "tool", json_text(found), tool | failed),
+    ]
+
+
+def _with_sources(text: str, fragments: list[Any]) -> str | None:
+    """The reply with its citation markers resolved. Without a search, such a marker is the model's own text."""
+    searches = [fragment for fragment in fragments if FRAGMENTS.get(_kind(fragment)) is Fragment.TOOL]
+    if not searches or not _CITATION.search(text):
+        return None
+    sources = {
+        ("citation", str(page.get("cite_index"))): ", ".join(
+            filter(None, map(as_text, map(page.get, ("title", "url"))))
+        )
+        for search in searches
+        for page in map(as_object, as_list(search.get("results")))
+    }
+    return _CITATION.sub(lambda marker: f"[{sources.get((marker[1], marker[2])) or 'source'}]", text)
+
+
+FORMAT = Format(SYSTEM, 1, _recognises, lambda sink: partial(_read, sink), holds_conversations=True)
