@@ -10,7 +10,7 @@ OWN_DATA := $(or $(DATA),$(EVENTBUS_DATA),data)
 RUN_DATA := $(if $(EXPORT),$(OWN_DATA),data/sample-bus)
 RUN_INPUT := $(or $(EXPORT),data/sample)
 
-.PHONY: run ui test lint test-ui test-celery test-install fuzz bench bench-peers schemas constraints
+.PHONY: run ui test lint test-ui test-celery test-install test-floors fuzz bench bench-peers schemas constraints
 
 run: .venv/.base
 	$(BIN)/eventbus run --data "$(RUN_DATA)" "$(RUN_INPUT)"
@@ -39,6 +39,12 @@ test-celery: .venv/.celery
 
 test-install: .venv/.dev
 	$(BIN)/pytest -q -m install
+
+test-floors:
+	$(PYTHON) -m venv --clear .venv-floors
+	$(PYTHON) .ci/floors.py > .venv-floors/floors.txt
+	.venv-floors/bin/python -m pip install --quiet --constraint .venv-floors/floors.txt -e ".[dev,celery]"
+	.venv-floors/bin/pytest -q -n 2 --dist worksteal
 
 fuzz: .venv/.dev
 	$(BIN)/python -m eventbus_pipeline_tests.fuzz $(ARGS)
