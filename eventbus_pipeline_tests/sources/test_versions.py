@@ -9,6 +9,7 @@ import hashlib
 import json
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 from eventbus_pipeline.admission.chunks import Chunk, Cutting
 from eventbus_pipeline.admission.read import read_chunk
@@ -39,6 +40,7 @@ def inputs(scratch):
     yield "extract", Input("", Snapshot("", 0, "", "", "journal", "lines", ""), EXTRACT, [(0, "")])
 
 
+@mock.patch("eventbus_pipeline.contract.producers.thread_messages.now_ms", lambda: 1_741_000_000_000)
 def outputs(scratch):
     """By format and version, and then by a hash of the file's name and content."""
     found, rules = {}, rules_of(Settings())
