@@ -20,7 +20,7 @@ from eventbus_pipeline.sources.piece import Piece
 from eventbus_pipeline.sources.tree import ROOT, Lineage, parents_first
 
 SYSTEM = "deepseek_export"
-_CITATION = re.compile(r"\[(citation|reference):(\d+)\]")
+_CITATION = re.compile(r"\[(?:citation|reference):\d+\]")
 
 _Json = dict[str, Any]
 
@@ -170,13 +170,11 @@ def _with_sources(text: str, fragments: list[Any]) -> str | None:
     if not searches or not _CITATION.search(text):
         return None
     sources = {
-        ("citation", str(page.get("cite_index"))): ", ".join(
-            filter(None, map(as_text, map(page.get, ("title", "url"))))
-        )
+        f"[citation:{page.get('cite_index')}]": [as_text(page.get("title")), as_text(page.get("url"))]
         for search in searches
         for page in map(as_object, as_list(search.get("results")))
     }
-    return _CITATION.sub(lambda marker: f"[{sources.get((marker[1], marker[2])) or 'source'}]", text)
+    return _CITATION.sub(lambda marker: f"[{', '.join(filter(None, sources.get(marker[0], ()))) or 'source'}]", text)
 
 
 FORMAT = Format(SYSTEM, 1, _recognises, lambda sink: partial(_read, sink), holds_conversations=True)
