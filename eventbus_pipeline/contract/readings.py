@@ -9,7 +9,7 @@ from typing import Literal
 import msgspec
 from xxhash import xxh3_64_intdigest
 
-from eventbus_pipeline.contract.wire import Event
+from eventbus_pipeline.contract.wire import Event, Span
 
 Why = Literal["better_reader", "other_text", "seen_again", "about_conversation"]
 
@@ -45,6 +45,8 @@ class Note(msgspec.Struct, gc=False, omit_defaults=True):
     saved_as: str | None = None
     saved_text: str | None = None
     """The whole of the tool result whose `facts.saved_as` is the same."""
+    span: Span | None = None
+    """A span that is no event. Those below it may be of this conversation."""
 
 
 class Later(msgspec.Struct, gc=False, omit_defaults=True, tag="event", tag_field="kind"):

@@ -13,6 +13,9 @@ MANIFEST_VERSION: Final = "event_manifest.v1"
 Role = Literal["user", "assistant", "system", "tool"]
 ROLES: Final[tuple[Role, ...]] = ("user", "assistant", "system", "tool")
 
+SpanKind = Literal["model", "embedding", "tool", "agent"]
+Stage = Literal["instruction", "history", "input", "output"]
+
 _Text = Annotated[str, msgspec.Meta(min_length=1)]
 
 
@@ -31,6 +34,34 @@ class Required(msgspec.Struct, gc=False, omit_defaults=True):
     role: Role
     content: str
     source: Source
+
+
+class Span(msgspec.Struct, gc=False):
+    """A step of a trace."""
+
+    trace: str
+    id: str
+    parent: str | None
+    start_us: int
+    end_us: int
+    kind: SpanKind
+
+
+class Exchanged(msgspec.Struct, gc=False, omit_defaults=True):
+    """Where a message stood in a traced call of a model. It has no id there, so hashes of what was said name it."""
+
+    stage: Stage
+    number: int
+    """Its place in the call."""
+    own: str
+    path: str
+    """Of it and all before it."""
+    near: str | None = None
+    """Only of a reply: of as much as tells it from others, in a history that has lost its beginning."""
+    choice: int = 0
+    """Which of several alternative replies it is part of."""
+    unanswered: bool = False
+    """The call failed, so the same input soon after is another try."""
 
 
 class Facts(msgspec.Struct, gc=False, omit_defaults=True):
@@ -66,6 +97,8 @@ class Facts(msgspec.Struct, gc=False, omit_defaults=True):
     """That call's tokens so far, if `tokens` is only their increase."""
     saved_as: str | None = None
     """Names the file that holds the whole of this tool result."""
+    span: Span | None = None
+    exchanged: Exchanged | None = None
 
 
 class Event(Required, gc=False):

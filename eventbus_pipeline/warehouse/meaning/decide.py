@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from eventbus_pipeline.contract.readings import LINE_SERIAL, Note
+from eventbus_pipeline.warehouse.meaning.calls import join_calls
 from eventbus_pipeline.warehouse.meaning.conversations import About, about, notes_by_conversation
 from eventbus_pipeline.warehouse.meaning.copies import best_reading, mark_copies
 from eventbus_pipeline.warehouse.meaning.descent import Descent
@@ -38,6 +39,7 @@ def decide(evidence: Evidence) -> Meaning:
     gone = {serial for _, serial in evidence.withdrawn}
     notes = {serial: note for serial, note in evidence.notes.items() if serial not in gone}
     events = _gather(evidence)
+    join_calls(events, notes.values())
     descent = Descent(events, notes.values())
     held = [event for event in events.values() if event.readings]
     for event in held:

@@ -115,6 +115,9 @@ def links_of(row: Row) -> Iterator[tuple[int, bool]]:
 
     Conversations are decided together if one asks for a key that the other has.
     """
+    if row.facts and (row.facts.span or row.facts.exchanged):
+        yield from _links_of_call(row)
+        return
     if row.source_system not in _LOGS:
         return
     yield digest_of(row.record_id.encode()), False
@@ -128,6 +131,16 @@ def links_of(row: Row) -> Iterator[tuple[int, bool]]:
         yield from ((_words_key(row, width, 0), False) for width in (NEAR_MS, DAY_MS))
 
 
+def _links_of_call(row: Row) -> Iterator[tuple[int, bool]]:
+    """A call concerns the rest of its trace, and every call whose messages it may repeat."""
+    span, exchanged = row.said.span, row.said.exchanged
+    if span and span.trace != row.conversation_id:
+        yield conversation_key(row.source_system, span.trace), True
+    if exchanged and exchanged.stage != "instruction":
+        asks = exchanged.stage == "history" or exchanged.unanswered
+        yield from ((digest_of(key.encode()), asks) for key in (exchanged.path, exchanged.near) if key)
+
+
 def _words_key(row: Row, width: int, step: int) -> int:
     return digest_of(b"%d %d %d" % (row.words, width, row.timestamp_ms // width + step))
 
@@ -135,5 +148,7 @@ def _words_key(row: Row, width: int, step: int) -> int:
 def links_of_note(note: Note) -> Iterator[tuple[int, bool]]:
     if note.record_id:
         yield digest_of(note.record_id.encode()), True
+    if note.span:
+        yield conversation_key(note.source_system, note.span.trace), True
     if note.parent_conversation_id:
         yield conversation_key(note.source_system, note.parent_conversation_id), True
