@@ -1,6 +1,9 @@
-"""A synthetic data folder that version 1 of every stored format wrote. It must open whole in every release.
+"""Synthetic data folders that earlier releases wrote. Each must open whole in every release.
 
-Never write the zip again. For a new version of a format, add another beside it.
+Never write one of the zips again. For a new version of a format, add another beside them.
+
+`data_folder_v1.zip` has version 1 of every stored format. `data_folder_v1_logs.zip` is what the same release made of
+logs and exports that its readers were wrong about. `data_folder_v2.zip` has the ledger with batches and readings.
 """
 
 import shutil
@@ -10,17 +13,26 @@ from pathlib import Path
 import pytest
 
 from eventbus_pipeline import Publisher, rebuild, verify
+from eventbus_pipeline_tests.support.harness import Bus
 from eventbus_pipeline_tests.support.inputs import trace_event
+from eventbus_pipeline_tests.support.library import answers
+
+BACKUP = ("ledger", "raw", "journal", "waivers")
 
 
-@pytest.fixture
-def bus(bus):
-    with zipfile.ZipFile(Path(__file__).with_name("data_folder_v1.zip")) as archive:
-        archive.extractall(bus.root)
+def unpack(name, bus, only=("",)):
+    with zipfile.ZipFile(Path(__file__).with_name(f"data_folder_{name}.zip")) as archive:
+        archive.extractall(bus.root, [member for member in archive.namelist() if member.startswith(only)])
     return bus
 
 
-def test_it_opens_and_goes_on(bus):
+def ids_of(bus):
+    return {event["event_id"] for event in bus.events()}
+
+
+@pytest.mark.parametrize("name", ["v1", "v2"])
+def test_it_opens_and_goes_on(bus, name):
+    unpack(name, bus)
     before, count = bus.files("eventbus/daily"), len(bus.events())
     verify(data=bus.root, deep=True)
     Publisher(bus.root).trace_event(trace_event(2))
@@ -32,7 +44,52 @@ def test_it_opens_and_goes_on(bus):
 
 
 def test_its_days_rebuild_to_the_same_bytes_without_staged(bus):
-    before = bus.files()
+    before = unpack("v1", bus).files()
     shutil.rmtree(bus.root / "staged")
     rebuild(bus.days(), data=bus.root)
     assert bus.files() == before
+
+
+def test_a_query_answers_before_the_first_run(bus):
+    count = len(unpack("v1", bus).events())
+    assert bus.cli("query", "--format", "csv", "SELECT count(*) AS n FROM events").out.split() == ["n", str(count)]
+
+
+def test_a_backup_with_batches_restores_the_same_bytes(bus, other):
+    unpack("v2", bus).run()
+    unpack("v2", other, BACKUP).run()
+    kept = unpack("v2", Bus(bus.root.with_name("kept"))).files("eventbus/daily")
+    assert all(other.files()[name].startswith(data) for name, data in kept.items())
+    assert answers(other) == answers(bus)
+
+
+@pytest.fixture(scope="module")
+def fresh(tmp_path_factory):
+    """Today's import of the files that `data_folder_v1_logs.zip` was filled from."""
+    bus = unpack("v1_logs", Bus(tmp_path_factory.mktemp("fresh")), ("inbox",))
+    bus.run()
+    return bus
+
+
+def test_one_run_puts_right_what_the_first_readers_did_though_the_files_are_gone(bus, fresh):
+    shutil.rmtree(unpack("v1_logs", bus).root / "inbox")
+    before, old_ids = bus.files("eventbus/daily"), ids_of(bus)
+    assert "read again" in bus.cli("run", "--direct").out
+    assert answers(bus) == answers(fresh)
+    assert all(bus.files()[name].startswith(data) for name, data in before.items())
+    assert ids_of(bus) == old_ids | ids_of(fresh) != old_ids
+    upgraded = bus.files()
+    assert bus.run().counters.files_read_again == 0
+    rebuild(bus.days(), data=bus.root)
+    verify(data=bus.root, deep=True)
+    assert bus.files() == upgraded
+
+
+def test_a_backup_without_batches_restores_the_same_ids_and_the_right_views(bus, other, fresh):
+    unpack("v1_logs", bus, BACKUP).run()
+    verify(data=bus.root, deep=True)
+    # Only a run record has the path which says that this log was a tool's saved result.
+    but_that = "FROM messages WHERE conversation_id <> 'saved-inner'"
+    assert (bus.sql(but_that), ids_of(bus) >= ids_of(fresh)) == (fresh.sql(but_that), True)
+    unpack("v1_logs", other, (*BACKUP, "run_records")).run()
+    assert (answers(other), ids_of(other)) == (answers(fresh), ids_of(fresh))
