@@ -28,7 +28,7 @@ nux:
 run_monitoring:
   enabled: true
   poll_interval_seconds: 30
-  start_timeout_seconds: 180
+  start_timeout_seconds: 300
   cancel_timeout_seconds: 60
   max_runtime_seconds: 21600
 run_retries:

@@ -16,6 +16,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import msgspec
+import psutil
 
 from eventbus_pipeline import lazy
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, error_for, invalid_argument, storage_errors
@@ -34,6 +35,10 @@ _DAEMON = (  # the command `dagster-daemon`, which need not be on the PATH
     "from importlib.metadata import entry_points as e; e(group='console_scripts')['dagster-daemon'].load()()",
     "run",
 )
+_DEFAULTS = {
+    "MALLOC_ARENA_MAX": "2",  # else each of their many threads gets an arena of its own
+    "DAGSTER_GRPC_TIMEOUT_SECONDS": "300",  # on a busy machine a run needs more than the usual minute to start
+}
 _QUIET = ("--log-level", "warning")
 _SECONDS_OF_OVERLAP = 30
 _log = logging.getLogger("eventbus")
@@ -62,11 +67,12 @@ def serve_ui(folder: DataFolder, port: int) -> None:
 
 def _serve(folder: DataFolder, port: int, scratch: Path, lock: int) -> None:
     home = folder / "dagster"
-    environment = os.environ | {
+    environment = {
+        **_DEFAULTS,
+        **os.environ,
         "DAGSTER_HOME": str(home),
         "DAGSTER_DISABLE_TELEMETRY": "1",
         "EVENTBUS_DATA": str(folder.root),
-        "MALLOC_ARENA_MAX": os.environ.get("MALLOC_ARENA_MAX", "2"),  # else each of their many threads gets its own
     }
     group = Group(scratch, lock, environment)
     try:
@@ -125,7 +131,7 @@ class _CodeServer:
         self._first_day: str | None = None
         self._is_placed = False
         self._retired: list[subprocess.Popen[bytes]] = []
-        self._quiet_since = 0.0
+        self._placed_at = 0.0
         self._service = Service("code server", self._start)
 
     def _start(self) -> subprocess.Popen[bytes]:
@@ -140,13 +146,19 @@ class _CodeServer:
             with suppress(OSError), socket.socket(socket.AF_UNIX) as probe:
                 probe.connect(str(self._draft))
                 self._draft.replace(self.address)
-                self._is_placed, self._quiet_since = True, time.monotonic()
+                self._is_placed, self._placed_at = True, time.monotonic()
         elif noted_first_partition(self._folder) not in (None, self._first_day) or not self.address.exists():
             self._retired.append(self._service.replace())
-        elif self._retired and is_at_work(self._folder):  # it may have started that run
-            self._quiet_since = time.monotonic()
-        elif self._retired and time.monotonic() - self._quiet_since > _SECONDS_OF_OVERLAP:
+        elif self._retired and time.monotonic() - self._placed_at > _SECONDS_OF_OVERLAP:
+            self._retired = [process for process in self._retired if process.poll() is None]
             for process in self._retired:
-                process.kill()
-                process.wait()
-            self._retired = []
+                if not _has_a_run(process):
+                    process.kill()
+
+
+def _has_a_run(server: subprocess.Popen[bytes]) -> bool:
+    """Its one other child is multiprocessing's resource tracker."""
+    try:
+        return any("resource_tracker" not in str(child.cmdline()) for child in psutil.Process(server.pid).children())
+    except psutil.Error:  # one has just ended: ask again
+        return True
