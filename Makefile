@@ -10,7 +10,7 @@ OWN_DATA := $(or $(DATA),$(EVENTBUS_DATA),data)
 RUN_DATA := $(if $(EXPORT),$(OWN_DATA),data/sample-bus)
 RUN_INPUT := $(or $(EXPORT),data/sample)
 
-.PHONY: run ui test lint test-ui test-celery test-install test-floors fuzz bench bench-peers schemas constraints
+.PHONY: run ui test lint test-ui test-celery test-daemon soak test-install test-floors fuzz bench bench-peers schemas constraints
 
 run: .venv/.base
 	$(BIN)/eventbus run --data "$(RUN_DATA)" "$(RUN_INPUT)"
@@ -36,6 +36,12 @@ test-celery: .venv/.celery
 	@{ command -v redis-server && ls /usr/lib/postgresql/*/bin/initdb; } >/dev/null 2>&1 \
 		|| { $(APT) update && $(APT) install -y redis-server postgresql; }
 	$(BIN)/pytest -q -m celery
+
+test-daemon: .venv/.dev
+	$(BIN)/pytest -q -m daemon
+
+soak: .venv/.dev
+	$(BIN)/python -m eventbus_pipeline_tests.soak $(ARGS)
 
 test-install: .venv/.dev
 	$(BIN)/pytest -q -m install
