@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from enum import Enum
 from pathlib import Path, PurePosixPath
 
-from eventbus_pipeline.intake.homes import CREDENTIALS, entries_to_leave
+from eventbus_pipeline.intake.homes import CREDENTIALS, EVERYTHING, Patterns, below, wanted_in
 from eventbus_pipeline.sources import claimed_by
 from eventbus_pipeline.storage.folder import OWN_NAMES, DataFolder
 
@@ -90,19 +90,21 @@ def files_under(top: Path, folder: DataFolder, skipped: Counter[str] | None = No
     own = {folder / name for name in OWN_NAMES if name != "inbox"}
     visited: set[Path] = set()
 
-    def walk(path: Path) -> Iterator[Path]:
-        if not path.is_dir():
+    def walk(path: Path, wanted: Patterns) -> Iterator[Path]:
+        if [] not in wanted and not (wanted and path.is_dir()):
+            if skipped is not None:
+                skipped[Kind.OF_THE_TOOL.value] += 1
+        elif not path.is_dir():
             yield path
         elif (real := path.resolve()) not in visited and real.name != ".git" and (path == top or real not in own):
             visited.add(real)
             names = set(os.listdir(path))  # noqa: PTH208
-            left = entries_to_leave(real.name, names, lambda pattern: any(path.glob(pattern)))
-            if skipped is not None:
-                skipped[Kind.OF_THE_TOOL.value] += len(left)
-            for name in sorted(names - left, key=natural_order):
-                yield from walk(path / name)
+            if [] in wanted:
+                wanted = wanted_in(real.name, names, lambda pattern: any(path.glob(pattern)))
+            for name in sorted(names, key=natural_order):
+                yield from walk(path / name, below(wanted, name))
 
-    return walk(top)
+    return walk(top, EVERYTHING)
 
 
 def inbox_entries(folder: DataFolder) -> list[Path]:

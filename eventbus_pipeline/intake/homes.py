@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable
 from fnmatch import fnmatchcase
+from functools import reduce
 from pathlib import PurePosixPath
 
 from eventbus_pipeline.sources import HOMES
@@ -10,19 +11,26 @@ from eventbus_pipeline.sources.base import Home
 CREDENTIALS = {name for home in HOMES for name in home.credentials}
 
 
-def entries_to_leave(folder_name: str, names: Collection[str], holds: Callable[[str], bool]) -> set[str]:
-    """The entries of a folder that belong to the tool, and are no input. None, unless the folder is a tool's.
+Patterns = list[list[str]]
+"""Each has a pattern for each part of a path. Whatever lies below its last part matches too."""
+
+EVERYTHING: Patterns = [[]]
+_EXPORTS: Patterns = [["*.[zZ][iI][pP]"], ["*[cC]onversations*"], ["*CONVERSATIONS*"]]
+
+
+def wanted_in(folder_name: str, names: Collection[str], holds: Callable[[str], bool]) -> Patterns:
+    """The paths in a folder that can be inputs: all, unless the folder is a tool's.
 
     `holds` says whether the folder has a path that matches a pattern. An export that someone put there stays.
     """
     homes = [home for home in HOMES if _is_home(home, folder_name, names, holds)]
-    wanted = {pattern.partition("/")[0] for home in homes for pattern in home.inputs}
-    return {
-        name
-        for name in (names if homes else ())
-        if not any(fnmatchcase(name, pattern) for pattern in wanted)
-        and not (name.lower().endswith(".zip") or "conversations" in name.lower())
-    }
+    wanted = [pattern.split("/")[: None if home.only_inputs else 1] for home in homes for pattern in home.inputs]
+    return wanted + _EXPORTS if homes else EVERYTHING
+
+
+def below(patterns: Patterns, name: str) -> Patterns:
+    """What is wanted of this entry of the folder. Empty if nothing is."""
+    return [pattern[1:] for pattern in patterns if not pattern or fnmatchcase(name, pattern[0])]
 
 
 def _is_home(home: Home, folder_name: str, names: Collection[str], holds: Callable[[str], bool]) -> bool:
@@ -31,19 +39,19 @@ def _is_home(home: Home, folder_name: str, names: Collection[str], holds: Callab
 
 
 def members_to_leave(paths: Iterable[str]) -> set[str]:
-    """`entries_to_leave` for the paths in an archive."""
-    below: dict[PurePosixPath, list[tuple[str, PurePosixPath]]] = {}
+    """The paths in an archive that lie in a tool's folder, and are no input."""
+    contents: dict[PurePosixPath, list[tuple[str, PurePosixPath]]] = {}
     for name in paths:
         path = PurePosixPath(name.replace("\\", "/"))
         for folder in path.parents:
-            below.setdefault(folder, []).append((name, path.relative_to(folder)))
+            contents.setdefault(folder, []).append((name, path.relative_to(folder)))
     left = set()
-    for folder, members in below.items():
+    for folder, members in contents.items():
         inside = [str(path) for _, path in members]
 
         def holds(pattern: str, inside: list[str] = inside) -> bool:
             return any(fnmatchcase(path, pattern) for path in inside)
 
-        entries = entries_to_leave(folder.name, {path.parts[0] for _, path in members}, holds)
-        left |= {name for name, path in members if path.parts[0] in entries}
+        wanted = wanted_in(folder.name, {path.parts[0] for _, path in members}, holds)
+        left |= {name for name, path in members if [] not in reduce(below, path.parts, wanted)}
     return left

@@ -104,6 +104,8 @@ class Home:
     """Other entries. One of them beside an input shows that a folder is this one, whatever it is called."""
     credentials: tuple[str, ...] = ()
     """Names of files that are never opened, wherever they lie."""
+    only_inputs: bool = False
+    """Other files lie among its inputs, so a path must match a pattern to its end."""
 
 
 @dataclass(frozen=True)
