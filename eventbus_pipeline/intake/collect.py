@@ -14,7 +14,8 @@ from eventbus_pipeline.intake.homes import CREDENTIALS
 from eventbus_pipeline.intake.manifests import missing_parts, zips_named_in
 from eventbus_pipeline.intake.snapshot import Input, Retainer
 from eventbus_pipeline.intake.unpack import Member, Unpacker
-from eventbus_pipeline.sources import claude_export
+from eventbus_pipeline.sources import claude_export, store_at
+from eventbus_pipeline.sources.base import Store
 from eventbus_pipeline.storage.files import Signature, names_in, sha256_of, signature
 from eventbus_pipeline.storage.run import Run
 from eventbus_pipeline.storage.versioned import StateFile
@@ -26,6 +27,8 @@ class SeenFile(msgspec.Struct):
     signature: Signature
     snapshots: list[tuple[str, str]]
     skipped: dict[str, int]
+    stamps: list[str] = []
+    """Of a store: the stamp of each snapshot. A store can change while its signature does not."""
 
 
 SEEN_FILES = StateFile[SeenFile]("state/inputs.json", "seen_files.v1", SeenFile)
@@ -129,6 +132,8 @@ class Collector:
             fault = Fault(Code.UNRECOGNIZED_INPUT, message, "Check the path.", source_uri=origin)
             (found.faults if kind is Kind.EXPECTED else found.warnings).append(fault)
             return found
+        if store := store_at("/".join(path.parts[-3:])):
+            return self._extracts(store, path, before)
         if seen and seen.signature == before:
             known = [Input(name, snapshot) for name, sha in seen.snapshots if (snapshot := self._retainer.known(sha))]
             if len(known) == len(seen.snapshots):
@@ -142,6 +147,29 @@ class Collector:
         if found.inputs and not found.faults:
             snapshots = [(item.origin, item.snapshot.sha256) for item in found.inputs]
             self.newly_seen[origin] = SeenFile(before, snapshots, dict(found.skipped))
+        return found
+
+    def _extracts(self, store: Store, path: Path, before: Signature) -> Found:
+        """Only those whose stamp is new are made."""
+        origin, found, stamps = self._run.folder.relative(path), Found(), dict[str, str]()
+        seen = self._seen.get(origin)
+        earlier = {(name, stamp): sha for (name, sha), stamp in zip(seen.snapshots, seen.stamps)} if seen else {}  # noqa: B905
+        try:
+            for extract in store.extracts(path):
+                name = f"{origin}!{extract.name}"
+                stamps[name] = digest(extract.stamp)
+                if (sha := earlier.get((name, stamps[name]))) and (snapshot := self._retainer.known(sha)):
+                    found.inputs.append(Input(name, snapshot))
+                else:
+                    self._member(Member(name, Kind.EXPECTED, extract.lines), path, found)
+        except EventBusError as error:
+            found.faults.append(self._placed(error.faults[0], path, origin))
+        if not stamps and not found.faults:
+            found.skipped["no_records"] += 1
+        snapshots = [(item.origin, item.snapshot.sha256) for item in found.inputs]
+        now = SeenFile(before, snapshots, {}, [stamps[name] for name, _ in snapshots])
+        if snapshots and now != seen:
+            self.newly_seen[origin] = now
         return found
 
     def _member(self, member: Member, path: Path, found: Found) -> None:

@@ -8,7 +8,7 @@ from enum import Enum
 from pathlib import Path, PurePosixPath
 
 from eventbus_pipeline.intake.homes import CREDENTIALS, EVERYTHING, Patterns, below, wanted_in
-from eventbus_pipeline.sources import claimed_by
+from eventbus_pipeline.sources import claimed_by, store_at
 from eventbus_pipeline.storage.folder import OWN_NAMES, DataFolder
 
 _NEIGHBOURS = {
@@ -61,6 +61,8 @@ def kind_of(relative: str) -> Kind:
         return Kind.HIDDEN
     if name.endswith(_UNFINISHED) or path.parent.name.endswith(".download"):
         return Kind.UNFINISHED
+    if store_at("/".join(path.parts[-3:])):
+        return Kind.POSSIBLE
     if _UPLOAD.match(name) or name.endswith(".meta.json") or name == "chat.html":
         return Kind.NEIGHBOUR
     if path.suffix == ".json" and stem in _NEIGHBOURS:

@@ -21,6 +21,7 @@ from eventbus_pipeline.storage.files import blocks
 
 _ZSTD_START = re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18")  # a frame, or one that is to be skipped
 _GZIP_START = b"\x1f\x8b"
+_SQLITE_START = b"SQLite format 3\0"
 _SMALLEST_BLOCK = 1 << 16
 _SMALLEST_COUNTED_SIZE = 2 * MB  # so that a small archive of repetitive text is not taken for a bomb
 _DAMAGE = (DamageError, gzip.BadGzipFile, zlib.error, EOFError)
@@ -62,6 +63,10 @@ class Unpacker:
         content = chain([head], content)
         if head.startswith(zips.STARTS):
             yield from self._unzip_inner(content, member, depth)
+            return
+        if head.startswith(_SQLITE_START):  # it may hold credentials, so not even a draft is made of it
+            message = "A SQLite database is read only outside archives, and under the name that its tool gave it."
+            yield self._failed(member, EventBusError(Fault(Code.UNRECOGNIZED_INPUT, message)))
             return
         if head.startswith(_GZIP_START):
             content = _naming_damage(self._counted(blocks(cast(BinaryIO, gzip.GzipFile(fileobj=_Reader(content))))))

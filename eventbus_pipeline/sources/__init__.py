@@ -11,7 +11,7 @@ from eventbus_pipeline.sources import (
     journal_extract,
     producers,
 )
-from eventbus_pipeline.sources.base import Format
+from eventbus_pipeline.sources.base import Format, Store
 
 FORMATS: dict[str, Format] = {
     found.name: found
@@ -29,6 +29,11 @@ FORMATS: dict[str, Format] = {
 """A record is of the first format that recognises it."""
 
 HOMES = tuple(found.home for found in FORMATS.values() if found.home)
+_STORES = tuple(found.store for found in FORMATS.values() if found.store)
+
+
+def store_at(name: str) -> Store | None:
+    return next((store for store in _STORES if store.claims(name)), None)
 
 
 def claimed_by(name: str) -> Format | None:

@@ -3,9 +3,10 @@
 A reader sees one file, and states what that file says. It never asks what another file holds.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
 
 import msgspec
 
@@ -108,6 +109,26 @@ class Home:
     """Other files lie among its inputs, so a path must match a pattern to its end."""
 
 
+class Extract(NamedTuple):
+    """A log that was made from a store. It is read and retained in the store's place."""
+
+    name: str
+    stamp: str
+    """Costs less to find than the lines, and changes whenever they do."""
+    lines: Iterable[bytes]
+    """Valid until the next extract is asked for."""
+
+
+@dataclass(frozen=True)
+class Store:
+    """A file that cannot be copied to `raw` as it is, such as a database in use that also holds credentials."""
+
+    claims: Callable[[str], bool]
+    """It is known by the end of its path."""
+    extracts: Callable[[Path], Iterator[Extract]]
+    """Raises `EventBusError` if the store cannot be read."""
+
+
 @dataclass(frozen=True)
 class Format:
     name: str
@@ -124,6 +145,7 @@ class Format:
     claims: Callable[[str], bool] | None = None
     """It is known by the end of a file's path, and not by content. The whole file is then one record."""
     home: Home | None = None
+    store: Store | None = None
 
 
 def present(**fields: object) -> dict[str, Any]:
