@@ -129,6 +129,8 @@ def links_of(row: Row) -> Iterator[tuple[int, bool]]:
         yield from ((_words_key(row, width, step), True) for step in (-1, 0, 1))
     elif row.is_prompt:
         yield from ((_words_key(row, width, 0), False) for width in (NEAR_MS, DAY_MS))
+        if said.copied and said.origin:  # its file may not name the conversation that it came from
+            yield _words_key(row, NEAR_MS, 0), True
 
 
 def _links_of_call(row: Row) -> Iterator[tuple[int, bool]]:
