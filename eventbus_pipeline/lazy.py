@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import dagster_celery as dagster_celery
     import inflate64 as inflate64
     import tqdm as tqdm
+    import yaml as yaml
 
     from eventbus_pipeline import api as api
     from eventbus_pipeline.admission import admit as admit
@@ -60,6 +61,7 @@ MODULES = (
     "inflate64",
     "lzma",
     "tqdm",
+    "yaml",
     ".api",
     ".admission.admit",
     ".admission.reread",
