@@ -1,6 +1,9 @@
 """Reads one chunk, in a worker: hands each record to its reader, and turns what goes wrong into rejects."""
 
+import os
 from bisect import bisect_right
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import BinaryIO
 
 import msgspec
@@ -11,7 +14,7 @@ from eventbus_pipeline.admission.sink import SpillSink
 from eventbus_pipeline.contract.errors import Code, EventBusError
 from eventbus_pipeline.contract.json_input import ANY, MalformedError, check_depth, decode
 from eventbus_pipeline.intake.debris import salvage
-from eventbus_pipeline.intake.split import LINES, WHOLE, Span, lines_with_data, too_large
+from eventbus_pipeline.intake.split import LINES, VALUES, WHOLE, Span, lines_with_data, split, too_large
 from eventbus_pipeline.sources import FORMATS, format_of
 from eventbus_pipeline.sources.base import STRUCTURE, LogReader, OtherFormatError, Reader
 
@@ -44,7 +47,7 @@ class _ChunkReader:
     def read_log(self, file: BinaryIO) -> None:
         chunk, reader, sink = self._chunk, self._reader, self._sink
         offset, number = memories.resume(chunk, reader, self._parsed) if isinstance(reader, LogReader) else (0, 1)
-        for span, data in lines_with_data(file, offset, number, self._rules.max_record_bytes):
+        for span, data in self._records_of_log(file, offset, number):
             if not data.isspace() or self._is_too_long(span):
                 self._read(span, data)
             number = span.line + data.endswith(b"\n")
@@ -54,6 +57,15 @@ class _ChunkReader:
         if sink.unread_speech is not None and not self._parsed.events + self._parsed.repeated:
             sink.line, message = sink.unread_speech, "The log holds messages, and none is of a type that is known."
             sink.reject(Code.UNRECOGNIZED_INPUT, message, scope=chunk.input.snapshot.head)
+
+    def _records_of_log(self, file: BinaryIO, offset: int, number: int) -> Iterator[tuple[Span, bytes]]:
+        """A file that is saved with indents, or as an array, has no record on a line of its own."""
+        limit = self._rules.max_record_bytes
+        if self._framing == VALUES:
+            with suppress(EventBusError):  # read as lines, the damage gets its place
+                spans = list(split(file, VALUES, limit))
+                return ((span, os.pread(file.fileno(), min(span.size, limit), span.offset)) for span in spans)
+        return lines_with_data(file, offset, number, limit)
 
     def read_span(self, file: BinaryIO, span: Span) -> None:
         file.seek(span.offset)

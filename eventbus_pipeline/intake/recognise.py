@@ -18,6 +18,8 @@ _HEAD_BYTES = 1 << 20
 _NAMED_AS_LINES = re.compile(r"\.(jsonl|ndjson)\b", re.IGNORECASE)
 _OBJECT_A_LINE = re.compile(rb"\{[^\n]*\}[ \t\r]*\n\s*\{")
 _NO_LINE_OF_ITS_OWN = re.compile(rb'\[|\{\s*(\n|"(conversations|events|messages)"\s*:\s*\[)')
+_OF_THE_COLLECTOR = re.compile(rb'\{"resource(Spans|Logs|Metrics)":[^\n]*\Z')
+"""OpenTelemetry's Collector names its lines `.json`, and the first may be longer than the head, or half written."""
 _KNOWN_STARTS = {
     b"<": "an HTML or XML page, not JSON: probably the error or sign-in page of a download link that has expired",
     b"{\\rtf": "rich text (RTF), not plain JSON",
@@ -30,6 +32,8 @@ def framing_of(head: bytes, name: str) -> str:
     head = head.replace(b"\0", b"").lstrip()
     if b"\n" not in head and b"}\r" in head:
         return VALUES  # lines that end in CR alone are values with blanks between them
+    if _OF_THE_COLLECTOR.match(head):
+        return LINES
     if _OBJECT_A_LINE.match(head) and not head.partition(b"\n")[0].count(b'"conversations":'):
         return LINES
     return LINES if _NAMED_AS_LINES.search(name) and not _NO_LINE_OF_ITS_OWN.match(head) else VALUES
