@@ -9,6 +9,7 @@ from eventbus_pipeline.sources import (
     deepseek,
     event_lines,
     journal_extract,
+    otel,
     producers,
 )
 from eventbus_pipeline.sources.base import Format, Store
@@ -22,6 +23,7 @@ FORMATS: dict[str, Format] = {
         deepseek.FORMAT,
         *claude_code.FORMATS,
         *codex.FORMATS,
+        otel.FORMAT,
         producers.FORMAT,
         journal_extract.FORMAT,
     )

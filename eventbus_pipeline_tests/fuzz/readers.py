@@ -12,7 +12,7 @@ from typing import NamedTuple
 from eventbus_pipeline import EventBusError, verify, waive
 from eventbus_pipeline_tests.fuzz.mutations import altered, damaged, places
 from eventbus_pipeline_tests.sources import deepseek_stories
-from eventbus_pipeline_tests.support import inputs
+from eventbus_pipeline_tests.support import inputs, spans
 from eventbus_pipeline_tests.support.harness import Bus, zipped
 
 _MARK = re.compile(r"mark[0-9a-f]{12}")
@@ -78,6 +78,12 @@ def _codex(mark):
         yield inputs.codex_line("event_msg", second + 1, type="token_count", info={"total_token_usage": usage})
 
 
+def _otel(mark):
+    for second in (0, 10):
+        asked = [spans.user(mark()), spans.call("c", arguments=mark()), spans.result("c", mark())]
+        yield spans.request(spans.span(mark("s"), second, spans.openllmetry(asked, [spans.reply(mark())])))
+
+
 def _events(mark):
     return [inputs.event_line(mark("e"), content=mark(), tokens={"input": 1}) for _ in range(3)]
 
@@ -89,7 +95,7 @@ def _producers(mark):
     yield inputs.post(mark(), thread_id=mark("t"), created_at=inputs.NOON)
 
 
-_EXPORTS, _LOGS = (_chatgpt, _claude_export, _deepseek), (_claude_code, _codex, _events, _producers)
+_EXPORTS, _LOGS = (_chatgpt, _claude_export, _deepseek), (_claude_code, _codex, _otel, _events, _producers)
 
 
 class _File(NamedTuple):
