@@ -45,7 +45,6 @@ class _Trail:
             is_reply = piece.role == "assistant" and piece.content_type != "thinking"
             near = (own if len(gist) >= _TELLING_LENGTH else _hash(self.last, own)) if is_reply else None
             yield piece, Exchanged(at, self._number, own, path, near, self.choice)
-            )
             if at != "instruction" and piece.content_type != "thinking":
                 self.path, self.last = path, own
 
