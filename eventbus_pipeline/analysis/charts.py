@@ -110,7 +110,7 @@ def volume(counts: Sequence[tuple[date, str, float]], unit: str) -> str:
     step = -(-len(periods) // 9)
     axes.set_xticks(range(0, len(periods), step), periods[::step])
     axes.set(ylabel=f"{unit} a {period}", xlim=(-1, max(len(periods), 8)), ylim=(0, base.max() * 1.05))
-    axes.yaxis.set_major_locator(MaxNLocator(5, integer=unit != COST))
+    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=unit != COST))
     axes.yaxis.set_major_formatter(lambda amount, _: _price(amount) if unit == COST else compact(amount))
     axes.spines[["top", "right"]].set_visible(False)
     labels = ["all others" if name is None else _label(name) for name in series]
