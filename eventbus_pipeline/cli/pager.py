@@ -12,6 +12,8 @@ from pathlib import Path
 
 _LESS = "-FRX"
 """End at once if all fits on the screen, pass colours on, and leave the text there."""
+_A_THIRD_DOWN = "-j.3"
+"""Where on the screen to put what is searched for, so that what led up to it shows too."""
 
 
 def page(pieces: Iterable[str], start_at: str | None) -> None:
@@ -36,7 +38,7 @@ def _start(start_at: str | None) -> "subprocess.Popen[str] | None":
         if command := shlex.split(os.environ.get("PAGER", "less")):
             if Path(command[0]).name == "less":
                 is_word = start_at and re.fullmatch(r"[A-Za-z0-9][\w-]*", start_at, re.ASCII)
-                command += ["-R" if "LESS" in os.environ else _LESS, *[f"+/{start_at}"] * bool(is_word)]
+                command += ["-R" if "LESS" in os.environ else _LESS, *[_A_THIRD_DOWN, f"+/{start_at}"] * bool(is_word)]
             return subprocess.Popen(
                 command, stdin=subprocess.PIPE, encoding=sys.stdout.encoding, errors="backslashreplace"
             )
