@@ -38,11 +38,17 @@ class Header(msgspec.Struct):
         return self.source_system, self.conversation_id
 
     @property
+    def is_sub_agent(self) -> bool:
+        """Another conversation started it, and no person took part."""
+        return bool(self.parent_conversation_id) and not self.messages
+
+    @property
     def name(self) -> str:
         """What to call it, in one line."""
         if title := " ".join((self.title or "").split()):
             return shortened(title, 3 * _NAME_CHARACTERS)
-        return shortened(self.first_prompt or "", _NAME_CHARACTERS) or shortened(self.conversation_id or "Event", 80)
+        by_id = "Sub-agent " * self.is_sub_agent + (self.conversation_id or "Event")
+        return shortened(self.first_prompt or "", _NAME_CHARACTERS) or shortened(by_id, _NAME_CHARACTERS)
 
     @property
     def short_cost(self) -> str:
@@ -94,7 +100,7 @@ class Relative:
 
     @property
     def label(self) -> str:
-        return "Comes from" if self.relation == "parent" else "Fork" if self.header.messages else "Sub-agent"
+        return "Comes from" if self.relation == "parent" else "Sub-agent" if self.header.is_sub_agent else "Fork"
 
 
 @dataclass

@@ -11,7 +11,7 @@ from eventbus_pipeline.analysis.figures import dollars
 _LABELS = {"prompt": "User", "reply": "Assistant", "thinking": "Thinking", "tool_result": "Tool result"}
 _GIST_CHARACTERS = 90
 # The arguments that best say what a call did, best first.
-_TELLING = ("description", "command", "cmd", "pattern", "query", "file_path", "path", "url")
+_TELLING = ("description", "command", "cmd", "pattern", "query", "file_path", "path", "url", "input")
 
 
 @dataclass
@@ -95,7 +95,7 @@ def sections_of(conversation: Conversation) -> list[Section]:
         step = Step(turn, turn.is_message or bool(is_unseen_talk and turn.role != "system"))
         if turn.kind == "tool_call":
             calls[turn.of_tool("call_id") or turn.event_id] = step
-        if turn.agent_id:
+        if turn.agent_id and not conversation.header.is_sub_agent:
             agents.setdefault(turn.agent_id, Section(f"Sub-agent {len(agents) + 1}")).steps.append(step)
         else:
             (latest if turn.on_latest_branch else others).steps.append(step)

@@ -3,7 +3,17 @@
 import pytest
 
 from eventbus_pipeline_tests.support.harness import Bus, lines
-from eventbus_pipeline_tests.support.inputs import DAY, T0, chat, claude_line, event_line, node, tree
+from eventbus_pipeline_tests.support.inputs import (
+    DAY,
+    T0,
+    chat,
+    claude_line,
+    codex_line,
+    codex_message,
+    event_line,
+    node,
+    tree,
+)
 
 REPLY = "Use a **list**, as `List<T>` or <b>so</b>:\n\n```python\nprint(1 < 2)\n```"
 ESCAPES = "\x1b]0;title\x07 \x9b2J \u202e &#13; &#x202e; evil"
@@ -32,6 +42,11 @@ def session():
     return lines(*(record | {"cwd": "/home/ada/oven", "gitBranch": "timer"} for record in records))
 
 
+def codex_thread(key, text, **meta):
+    opening = codex_line("session_meta", id=key, cwd="/home/ada/mill", **meta)
+    return lines(opening, codex_message("user", text, 1), codex_message("assistant", f"Done: {text}", 2))
+
+
 @pytest.fixture(scope="package")
 def shelf(tmp_path_factory):
     bus = Bus(tmp_path_factory.mktemp("shelf"))
@@ -45,5 +60,8 @@ def shelf(tmp_path_factory):
     twins = [chat(f"twin-{n}", "hello", title="../../Same: title?", start=T0 + n * DAY) for n in (0, 1, 10)]
     bus.drop([branched, *twins, chat("twin-1b", ESCAPES, ESCAPES, title=ESCAPES)])
     bus.drop(lines(event_line("alone"), event_line("note", conversation_id="branched-too")), "notes.jsonl")
+    bus.drop(codex_thread("mill", "Grind"), "mill.jsonl")
+    spawned = {"subagent": {"thread_spawn": {"parent_thread_id": "mill", "depth": 1}}}
+    bus.drop(codex_thread("helper", "Sift", source=spawned), "helper.jsonl")
     bus.take(session(), "s1.jsonl")
     return bus

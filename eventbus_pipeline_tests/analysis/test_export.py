@@ -30,7 +30,7 @@ def markdown(shelf, tmp_path_factory):
 
 def test_each_conversation_has_a_file_that_the_index_links(markdown):
     names = by_id(markdown)
-    assert set(names) == {"branched", "branched-too", "s1", "twin-0", "twin-1", "twin-10", "twin-1b"}
+    assert set(names) == {"branched", "branched-too", "s1", "twin-0", "twin-1", "twin-10", "twin-1b", "mill", "helper"}
     assert sorted(re.findall(r"\]\((.+?)\)", markdown["index.md"])) == sorted(names.values())
     assert re.fullmatch(r"2025-03-03-same-title-[0-9a-f]{16}\.md", names["twin-0"])
     assert not set("".join([*markdown, *markdown.values()])) & set("\x1b\x07\x9b\u202e\r")
@@ -48,6 +48,13 @@ def test_markdown_has_front_matter_and_folds_tool_calls(markdown):
     }
     assert "> [!failure]- Bash: make test\n> ```text\n> command: make test\n> ```\n> \n> ````text\n> 2 failed" in page
     assert re.search(r"\[Sub-agent 1\]\(#sub-agent-1\).*\n# Sub-agent-1\n.*clock\.py", page, re.DOTALL)
+
+
+def test_a_conversation_and_its_sub_agent_link_each_other(markdown):
+    parent, child = (by_id(markdown)[key] for key in ("mill", "helper"))
+    assert f"- Sub-agent: [Sub-agent helper]({child})" in markdown[parent]
+    assert f"- Comes from: [Grind]({parent})" in markdown[child]
+    assert re.findall("^#.*", markdown[child], re.MULTILINE) == ["# Sub-agent helper", "## User", "## Assistant"]
 
 
 @pytest.mark.parametrize(

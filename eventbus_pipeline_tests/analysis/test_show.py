@@ -31,6 +31,7 @@ def test_a_pipe_gets_the_latest_branch_as_it_was_written(shelf):
         "-- Assistant · 2025-03-03 10:00",
         "Rye.",
     ]
+    assert said(shelf, "helper") == ["Sift", "Done: Sift"]  # a sub-agent has no messages, and is shown whole
     assert said(shelf, "s1") == ["Fix the oven timer", REPLY]
 
 
