@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from eventbus_pipeline.runs import links as links
     from eventbus_pipeline.runs import smoke as smoke
     from eventbus_pipeline.runs import status as status
+    from eventbus_pipeline.sources.otel import protobuf as protobuf
     from eventbus_pipeline.storage import records as records
     from eventbus_pipeline.warehouse import connection as connection
     from eventbus_pipeline.warehouse import database_file as database_file
@@ -85,6 +86,7 @@ MODULES = (
     ".runs.links",
     ".runs.smoke",
     ".runs.status",
+    ".sources.otel.protobuf",
     ".storage.records",
     ".warehouse.connection",
     ".warehouse.database_file",

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import BinaryIO, cast
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
-from eventbus_pipeline.intake import zips
+from eventbus_pipeline.intake import frames, zips
 from eventbus_pipeline.intake.expand import DamageError, unzstd
 from eventbus_pipeline.intake.find import Kind, kind_of, natural_order
 from eventbus_pipeline.intake.homes import members_to_leave
@@ -72,6 +72,9 @@ class Unpacker:
             content = _naming_damage(self._counted(blocks(cast(BinaryIO, gzip.GzipFile(fileobj=_Reader(content))))))
         elif _ZSTD_START.match(head):
             content = _naming_damage(self._counted(unzstd(content)))
+        elif frames.START.match(head):
+            content = _naming_damage(frames.as_lines(content, self._settings.max_record_mb * MB, self._counted))
+            member.kind = Kind.POSSIBLE if member.kind is Kind.TEXT else member.kind  # so that damage is reported
         member.blocks = content
         yield member
 
