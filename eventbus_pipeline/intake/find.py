@@ -102,7 +102,7 @@ def files_under(top: Path, folder: DataFolder, skipped: Counter[str] | None = No
             visited.add(real)
             names = set(os.listdir(path))  # noqa: PTH208
             if [] in wanted:
-                wanted = wanted_in(real.name, names, lambda pattern: any(path.glob(pattern)))
+                wanted = wanted_in(real, names, lambda pattern: any(path.glob(pattern)))
             for name in sorted(names, key=natural_order):
                 yield from walk(path / name, below(wanted, name))
 

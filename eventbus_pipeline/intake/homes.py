@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterable
 from fnmatch import fnmatchcase
 from functools import reduce
-from pathlib import PurePosixPath
+from pathlib import PurePath, PurePosixPath
 
 from eventbus_pipeline.sources import HOMES
 from eventbus_pipeline.sources.base import Home
@@ -18,12 +18,12 @@ EVERYTHING: Patterns = [[]]
 _EXPORTS: Patterns = [["*.[zZ][iI][pP]"], ["*[cC]onversations*"], ["*CONVERSATIONS*"]]
 
 
-def wanted_in(folder_name: str, names: Collection[str], holds: Callable[[str], bool]) -> Patterns:
+def wanted_in(folder: PurePath, names: Collection[str], holds: Callable[[str], bool]) -> Patterns:
     """The paths in a folder that can be inputs: all, unless the folder is a tool's.
 
     `holds` says whether the folder has a path that matches a pattern. An export that someone put there stays.
     """
-    homes = [home for home in HOMES if _is_home(home, folder_name, names, holds)]
+    homes = [home for home in HOMES if _is_home(home, folder, names, holds)]
     wanted = [pattern.split("/")[: None if home.only_inputs else 1] for home in homes for pattern in home.inputs]
     return wanted + _EXPORTS if homes else EVERYTHING
 
@@ -33,8 +33,8 @@ def below(patterns: Patterns, name: str) -> Patterns:
     return [pattern[1:] for pattern in patterns if not pattern or fnmatchcase(name, pattern[0])]
 
 
-def _is_home(home: Home, folder_name: str, names: Collection[str], holds: Callable[[str], bool]) -> bool:
-    is_named_so = folder_name.startswith(".") and f"~/{folder_name}" in home.places
+def _is_home(home: Home, folder: PurePath, names: Collection[str], holds: Callable[[str], bool]) -> bool:
+    is_named_so = any(f"/{folder.as_posix()}".endswith(place[1:]) for place in home.places if place.startswith("~/."))
     return is_named_so or (any(mark in names for mark in home.marks) and any(map(holds, home.inputs)))
 
 
@@ -52,6 +52,6 @@ def members_to_leave(paths: Iterable[str]) -> set[str]:
         def holds(pattern: str, inside: list[str] = inside) -> bool:
             return any(fnmatchcase(path, pattern) for path in inside)
 
-        wanted = wanted_in(folder.name, {path.parts[0] for _, path in members}, holds)
+        wanted = wanted_in(folder, {path.parts[0] for _, path in members}, holds)
         left |= {name for name, path in members if [] not in reduce(below, path.parts, wanted)}
     return left
