@@ -1,7 +1,12 @@
 """Builders of synthetic OTLP requests, in each of the three conventions."""
 
+import base64
 import hashlib
 import json
+import re
+
+from google.protobuf.json_format import Parse
+from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTraceServiceRequest
 
 from eventbus_pipeline_tests.support.harness import lines
 from eventbus_pipeline_tests.support.inputs import T0
@@ -33,6 +38,14 @@ def span(name, second, attributes, trace=None, parent=None, lasts=1, **fields):
 def request(*spans, service="shop"):
     resource = {"attributes": pairs({"service.name": service})}
     return {"resourceSpans": [{"resource": resource, "scopeSpans": [{"spans": list(spans)}]}]}
+
+
+def in_protobuf(value):
+    def in_base64(found):
+        return found[1] + base64.b64encode(bytes.fromhex(found[2])).decode()
+
+    text = re.sub(r'(Id": ")([0-9a-f]+)', in_base64, json.dumps(value))
+    return Parse(text, ExportTraceServiceRequest()).SerializeToString()
 
 
 def collected(service, *spans):
