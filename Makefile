@@ -10,7 +10,7 @@ OWN_DATA := $(or $(DATA),$(EVENTBUS_DATA),data)
 RUN_DATA := $(if $(EXPORT),$(OWN_DATA),data/sample-bus)
 RUN_INPUT := $(or $(EXPORT),data/sample)
 
-.PHONY: run ui test lint test-ui test-celery test-daemon soak test-install test-floors fuzz bench bench-peers schemas constraints
+.PHONY: run ui test lint test-ui test-celery test-crashes test-daemon soak test-install test-floors fuzz bench bench-peers schemas constraints
 
 run: .venv/.base
 	$(BIN)/eventbus run --data "$(RUN_DATA)" "$(RUN_INPUT)"
@@ -37,6 +37,9 @@ test-celery: .venv/.celery
 		|| { $(APT) update && $(APT) install -y redis-server postgresql; }
 	$(BIN)/pytest -q -m celery
 
+test-crashes: .venv/.dev
+	$(BIN)/pytest -q -n 2 --dist worksteal -m crashes -rP
+
 test-daemon: .venv/.dev
 	$(BIN)/pytest -q -m daemon
 
@@ -60,7 +63,8 @@ bench: .venv/.dev
 
 bench-peers: .venv/.dev
 	$(PYTHON) -m venv .venv-peers
-	.venv-peers/bin/python -m pip install --quiet "dlt[duckdb]" chatgpt-to-sqlite
+	.venv-peers/bin/python -m pip install --quiet "dlt[duckdb]" chatgpt-to-sqlite agentsview
+	-npm install --silent --prefix .venv-peers ccusage
 	$(BIN)/python -m benchmarks --peers .venv-peers $(ARGS)
 
 schemas: .venv/.base

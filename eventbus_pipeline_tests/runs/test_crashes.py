@@ -16,6 +16,8 @@ import psutil
 import pytest
 
 from eventbus_pipeline import BusReader, EventBusError
+from eventbus_pipeline.storage.files import signature
+from eventbus_pipeline_tests.project.test_stored_formats import unpack
 from eventbus_pipeline_tests.support.failing_disk import Killed, failing
 from eventbus_pipeline_tests.support.harness import SAMPLE, Bus, eventually, lines
 from eventbus_pipeline_tests.support.inputs import DAY, T0, chat, trace_event
@@ -45,19 +47,30 @@ def recovery(bus):
         bus.run()
 
 
+def upgrade(bus):
+    unpack("v1", bus, ("eventbus", "ledger", "raw", "staged", "state", "waivers", "warehouse"))
+
+
 def outcome(bus):
-    names = [name for folder in STORED for name in bus.files(folder)]
+    names = [name.replace("2.npz", "1.npz") for folder in STORED for name in bus.files(folder)]  # they take turns
     return bus.files(), names, bus.sql("SELECT * FROM events LEFT JOIN revisions USING (event_id) ORDER BY event_id")
 
 
+def size_and_mtime(path):
+    """A signature that survives a copy. With the real one, each try would find every file changed and load it anew."""
+    return (os.stat(path).st_size, os.stat(path).st_mtime_ns, 0, 0) if os.path.exists(path) else None  # noqa: PTH110, PTH116
+
+
+@pytest.mark.parametrize("step", [pytest.param(1, marks=pytest.mark.crashes, id="all"), pytest.param(37, id="some")])
 @pytest.mark.parametrize("kill", [True, False], ids=["kill", "error"])
-@pytest.mark.parametrize("prepare", [first_import, later_import, recovery])
-def test_failing_the_nth_file_operation_for_every_n(bus, tmp_path, prepare, kill):
+@pytest.mark.parametrize("prepare", [first_import, later_import, recovery, upgrade])
+def test_failing_the_nth_file_operation_for_every_n(bus, tmp_path, monkeypatch, prepare, kill, step):
+    monkeypatch.setattr(signature, "__code__", size_and_mtime.__code__)
     prepare(bus)
     shutil.copytree(bus.root, tmp_path / "start")
     bus.run()
     expected = outcome(bus)
-    for number in count(1):
+    for number in count(1 + step // 2, step):
         shutil.rmtree(bus.root)
         shutil.copytree(tmp_path / "start", bus.root)
         with failing(bus.root, number, kill) as disk:
@@ -76,7 +89,7 @@ def test_failing_the_nth_file_operation_for_every_n(bus, tmp_path, prepare, kill
         with failing(bus.root, None):
             bus.run()
         assert outcome(bus) == expected, number
-    print(f"{prepare.__name__}: {number - 1} {'kills' if kill else 'errors'}")
+    print(f"{prepare.__name__}: {(number - 1) // step} {'kills' if kill else 'errors'}")
     assert number > 40
 
 
