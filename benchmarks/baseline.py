@@ -1,7 +1,6 @@
 """What one would write instead of using the product: `python baseline.py EXPORT OUT`.
 
 Day files and manifests with the standard library. No raw copy, no append, no checks, no fsync, no database.
-It is written as a throwaway script is, without tuning: docs/performance.md says what that is worth.
 """
 
 import collections
@@ -14,12 +13,11 @@ from typing import Any
 
 
 def events_by_day(export: Path) -> dict[int, list[dict[str, Any]]]:
-    days = collections.defaultdict(list)
+    days, uri = collections.defaultdict(list), str(export.resolve())
     for chat in json.loads(export.read_text(encoding="utf-8")):
         dated = [n["message"] for n in chat["mapping"].values() if n["message"] and n["message"]["create_time"]]
         for message in dated:
             body, time_ms = message["content"], int(message["create_time"] * 1000)
-            uri = str(export.resolve())
             event = dict(  # noqa: C408
                 schema_version="event.v1",
                 event_id="evt_" + hashlib.sha256((chat["id"] + message["id"]).encode()).hexdigest()[:32],
