@@ -16,8 +16,9 @@ from eventbus_pipeline.contract.errors import Code, ConflictError, EventBusError
 from eventbus_pipeline.contract.producers.base import Submission
 from eventbus_pipeline.contract.producers.registry import CONTRACTS
 from eventbus_pipeline.ledger.journal import transaction
+from eventbus_pipeline.live.answers import answer, error_answer
 from eventbus_pipeline.live.door import Door, Receipt
-from eventbus_pipeline.live.guard import Guard, answer, error_answer
+from eventbus_pipeline.live.guard import Guard
 from eventbus_pipeline.live.openapi import describe
 from eventbus_pipeline.live.replay import Replay
 from eventbus_pipeline.live.routes import DEFAULT_LIMIT, GETS, LARGEST_LIMIT, POSTS, Get, Post

@@ -2,26 +2,12 @@
 
 import hmac
 import ipaddress
-from typing import Any
 
 from starlette.datastructures import Headers
 from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from eventbus_pipeline.contract.wire import encode_line
-
-
-def answer(status: int, body: dict[str, Any]) -> Response:
-    headers = {
-        "X-Content-Type-Options": "nosniff",
-        "Cache-Control": "no-store",
-        "Cross-Origin-Resource-Policy": "same-origin",
-    }
-    return Response(encode_line(body), status, headers, "application/json")
-
-
-def error_answer(status: int, code: str, message: str) -> Response:
-    return answer(status, {"error": {"code": code, "message": message}})
+from eventbus_pipeline.live.answers import JSON, error_answer, media_type
 
 
 def is_loopback(host: str) -> bool:
@@ -53,6 +39,6 @@ class Guard:
             host = headers.get("host", "")
             if not is_loopback(host if host.endswith("]") else host.rsplit(":", 1)[0]):
                 return error_answer(403, "FORBIDDEN", "Without a token the door answers only as localhost.")
-        if method == "POST" and headers.get("content-type", "").partition(";")[0].strip().lower() != "application/json":
+        if method == "POST" and media_type(headers) != JSON:
             return error_answer(415, "INVALID_ARGUMENT", "Send the header `Content-Type: application/json`.")
         return None
