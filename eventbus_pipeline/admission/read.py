@@ -96,6 +96,8 @@ class _ChunkReader:
         except MalformedError as error:
             self._malformed(data, error)
         except EventBusError as error:
+            if self._format.is_accepted:  # a newer release wrote it. It was acknowledged, so it cannot be left out
+                raise
             sink.reject(error.code, error.faults[0].message)
         self._parsed.surrogates += sink.mended
 

@@ -20,7 +20,7 @@ from eventbus_pipeline.contract.errors import (
     storage_errors,
     unknown_version,
 )
-from eventbus_pipeline.contract.producers.base import Stored, Submission
+from eventbus_pipeline.contract.producers.base import Stored, Submission, first_one_wins
 from eventbus_pipeline.contract.producers.registry import CONTRACTS
 from eventbus_pipeline.contract.times import iso, now_ms
 from eventbus_pipeline.contract.wire import encode_line, json_text
@@ -57,7 +57,8 @@ class Journal:
 
     def admit(self, submission: Submission, origin: str) -> tuple[Stored, bool]:
         """The stored record, and whether it was there before. Raises a `ConflictError`, and then stores nothing."""
-        placed = CONTRACTS[submission.contract].place(submission, _History(self, submission.contract))
+        contract = CONTRACTS.get(submission.contract)  # a span is of none, and has no rule but its id
+        placed = (contract.place if contract else first_one_wins)(submission, _History(self, submission.contract))
         if isinstance(placed, Stored):
             return placed, True
         stored = Stored(

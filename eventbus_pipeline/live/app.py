@@ -3,6 +3,7 @@
 import asyncio
 import re
 from collections.abc import Awaitable, Callable
+from functools import partial
 from typing import Any
 
 from starlette.applications import Starlette
@@ -16,12 +17,14 @@ from eventbus_pipeline.contract.errors import Code, ConflictError, EventBusError
 from eventbus_pipeline.contract.producers.base import Submission
 from eventbus_pipeline.contract.producers.registry import CONTRACTS
 from eventbus_pipeline.ledger.journal import transaction
-from eventbus_pipeline.live.answers import answer, error_answer
+from eventbus_pipeline.live import otlp_http
+from eventbus_pipeline.live.answers import JSON, answer, error_answer, media_type
 from eventbus_pipeline.live.door import Door, Receipt
 from eventbus_pipeline.live.guard import Guard
 from eventbus_pipeline.live.openapi import describe
 from eventbus_pipeline.live.replay import Replay
 from eventbus_pipeline.live.routes import DEFAULT_LIMIT, GETS, LARGEST_LIMIT, POSTS, Get, Post
+from eventbus_pipeline.live.spans import ENCODINGS, SpanDoor
 from eventbus_pipeline.storage.folder import DataFolder
 
 _TURNS_TO_GATHER = 8
@@ -60,7 +63,7 @@ class _GroupCommit:
 
 def build_app(folder: DataFolder, token: str | None = None) -> ASGIApp:
     door, replay, description = Door(folder), Replay(folder.root), describe()
-    commits = _GroupCommit(door)
+    commits, spans = _GroupCommit(door), SpanDoor(door)
 
     def poster(route: Post) -> Callable[[Request], Awaitable[Response]]:
         async def post(request: Request) -> Response:
@@ -71,16 +74,26 @@ def build_app(folder: DataFolder, token: str | None = None) -> ASGIApp:
 
         return post
 
+    async def traces(request: Request) -> Response:
+        headers = request.headers
+        if (encoding := headers.get("content-encoding", "").strip().lower() or "identity") not in ENCODINGS:
+            return otlp_http.refused(headers, 415, Code.INVALID_ARGUMENT, "Compress with gzip, or not at all.")
+        body = await _body(request, door.max_body_bytes)
+        outcome = await asyncio.to_thread(spans.export, body, encoding, is_json=media_type(headers) == JSON)
+        return otlp_http.exported(headers, outcome)
+
     def health(_: Request) -> Response:
         with transaction(folder) as journal:
             return answer(200, {"status": "ok", "journal_records": journal.last_position} | door.counters())
 
     async def metrics(_: Request) -> Response:
-        return answer(200, door.counters() | {"by_contract": {name: door.counters(name) for name in CONTRACTS}})
+        by_contract = {name: door.counters(name) for name in CONTRACTS}
+        return answer(200, door.counters() | {"by_contract": by_contract, "spans": spans.counters()})
 
     routes = [
         *(Route(_pattern(route.path), poster(route), methods=["POST"]) for route in POSTS),
         *(Route(_pattern(route.path), _getter(route, replay)) for route in GETS),
+        Route(otlp_http.PATH, traces, methods=["POST"]),
         Route("/health", health),
         Route("/metrics", metrics),
         Route("/openapi.json", lambda _: answer(200, description)),
@@ -128,12 +141,11 @@ def _number(name: str, text: str) -> int:
     return int(text)
 
 
-async def _refusal(_: Request, error: Exception) -> Response:
+async def _refusal(request: Request, error: Exception) -> Response:
+    refuse = partial(otlp_http.refused, request.headers) if request.scope["path"] == otlp_http.PATH else error_answer
     if isinstance(error, HTTPException):
-        return error_answer(
-            error.status_code, Code.INVALID_ARGUMENT, f"{error.detail}. /openapi.json lists the routes."
-        )
+        return refuse(error.status_code, Code.INVALID_ARGUMENT, f"{error.detail}. /openapi.json lists the routes.")
     if not isinstance(error, EventBusError):
-        return error_answer(400, Code.MALFORMED_INPUT, "The request ended before its body did.")
+        return refuse(400, Code.MALFORMED_INPUT, "The request ended before its body did.")
     status = 409 if isinstance(error, ConflictError) else 503 if isinstance(error, UnknownVersionError) else None
-    return error_answer(status or _STATUS.get(error.code, 400), error.code, error.faults[0].message)
+    return refuse(status or _STATUS.get(error.code, 400), error.code, error.faults[0].message)

@@ -4,6 +4,7 @@ import logging
 import threading
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -49,7 +50,7 @@ class Door:
     def check(self, contract: str, body: bytes, thread_id: str | None = None) -> Submission:
         """Everything that can be decided without the journal. Raises an `InvalidEventError`."""
         try:
-            record = self._decode(body)
+            record = self.decode(body)
             if thread_id is not None and record.setdefault("thread_id", thread_id) != thread_id:
                 raise refusal(Code.INVALID_ARGUMENT, "thread_id: differs from the one in the path.")
             submission = CONTRACTS[contract].validate(record, Circumstances(self._settings.mask_credentials))
@@ -58,7 +59,7 @@ class Door:
             raise self.refuse(contract, error) from None
         return submission
 
-    def _decode(self, body: bytes) -> Json:
+    def decode(self, body: bytes) -> Json:
         if len(body) > self.max_body_bytes:
             limit = self._settings.max_body_mb
             raise refusal(Code.INPUT_TOO_LARGE, f"The record is larger than {limit} MB (EVENTBUS_MAX_BODY_MB).")
@@ -81,11 +82,7 @@ class Door:
     def store(self, submissions: Sequence[Submission]) -> list[Receipt | EventBusError]:
         """In one transaction, in order. No outcome is known before all of it is on the disk."""
         try:
-            if self._extracted is None:
-                with storage_errors():
-                    self._folder.prepare()
-                    self._extracted = Ledger.load(self._folder).journal_through
-            with transaction(self._folder, self._extracted) as journal:
+            with self._transaction() as journal:
                 outcomes = [_admit(journal, submission) for submission in submissions]
         except EventBusError as error:
             return [self._lose(submission, error) for submission in submissions]
@@ -93,6 +90,21 @@ class Door:
             counter = "invalid" if isinstance(outcome, EventBusError) else "deduped" if outcome.duplicate else "emitted"
             self._count(submission.contract, counter)
         return outcomes
+
+    def store_once(self, submissions: Sequence[Submission]) -> int:
+        """For records that cannot conflict, and get no receipts. Returns how many were new, or raises."""
+        try:
+            with self._transaction() as journal:
+                return sum(not journal.admit(submission, "door")[1] for submission in submissions)
+        except EventBusError as error:
+            raise StorageError(replace(error.faults[0], code=Code.STORAGE_UNAVAILABLE)) from error
+
+    def _transaction(self) -> AbstractContextManager[Journal]:
+        if self._extracted is None:
+            with storage_errors():
+                self._folder.prepare()
+                self._extracted = Ledger.load(self._folder).journal_through
+        return transaction(self._folder, self._extracted)
 
     def _lose(self, submission: Submission, error: EventBusError) -> Receipt | EventBusError:
         if submission.contract != agent_actions.NAME:

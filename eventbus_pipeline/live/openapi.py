@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
+from eventbus_pipeline.live import otlp_http
 from eventbus_pipeline.live.routes import GETS, POSTS
 
 Json = dict[str, Any]
@@ -39,12 +40,22 @@ def _operation(summary: str, path: str, answer: tuple[str, Json], refusals: dict
     return {"summary": summary, "parameters": parameters, "responses": dict(sorted(responses.items()))}
 
 
+def _export_of_traces() -> Json:
+    """OTLP defines its bodies."""
+    either: Json = {"content": {name: {} for name in otlp_http.MEDIA_TYPES}}
+    answers = {"200": "Stored, but for the spans that `partialSuccess` counts."} | _REFUSALS | _REFUSALS_OF_A_POST
+    answers |= {"415": "The media type or the compression is unknown.", "503": "Storage failed. Try again."}
+    responses = {status: {"description": answers[status]} | either for status in sorted(answers.keys() - {"409"})}
+    body = {"required": True, "description": "An ExportTraceServiceRequest."} | either
+    return {"summary": "Store GenAI spans (OTLP/HTTP)", "requestBody": body, "responses": responses}
+
+
 def describe() -> Json:
     _, schemas = models_json_schema(
         [(post.model, "validation") for post in POSTS], ref_template="#/components/schemas/{model}"
     )
     schemas["$defs"]["ThreadPost"]["required"].remove("thread_id")  # the path has it
-    paths: dict[str, Json] = {}
+    paths: dict[str, Json] = {otlp_http.PATH: {"post": _export_of_traces()}}
     for post in POSTS:
         receipt = _object(stored=_FLAG, duplicate=_FLAG, bus_event_id=_TEXT)
         operation = _operation(post.summary, post.path, ("201", receipt), _REFUSALS | _REFUSALS_OF_A_POST)

@@ -1,4 +1,4 @@
-"""Extracts of the journal: producers' records that have been accepted. Nothing in one can be rejected."""
+"""Extracts of the journal: producers' records and spans that were accepted. Nothing in one can be rejected."""
 
 from functools import partial
 
@@ -6,11 +6,19 @@ from eventbus_pipeline import lazy
 from eventbus_pipeline.contract.ids import event_id
 from eventbus_pipeline.contract.json_input import ANY
 from eventbus_pipeline.contract.wire import EVENT_VERSION, Event, Source
+from eventbus_pipeline.sources import otel
 from eventbus_pipeline.sources.base import Format, Sink
+
+_OWN_VERSION = 1
+_VERSION = _OWN_VERSION + otel.FORMAT.version - 1
+"""It rises with the reader of spans too, so that those from the door are read again as those from files are."""
 
 
 def _read(sink: Sink, data: bytes) -> None:
     stored = lazy.registry.as_stored(ANY.decode(data))
+    if stored.contract == otel.SYSTEM:
+        otel.read_journalled(sink, stored.envelope)
+        return
     contract = lazy.registry.CONTRACTS[stored.contract]
     envelope = contract.envelope(stored)
     message = contract.message(envelope)
@@ -29,4 +37,4 @@ def _read(sink: Sink, data: bytes) -> None:
 
 
 # Never recognised in a user's file: that would be a way around the contracts' rules.
-FORMAT = Format("journal", 1, recognises=lambda _: False, reader=lambda sink: partial(_read, sink), is_accepted=True)
+FORMAT = Format("journal", _VERSION, lambda _: False, lambda sink: partial(_read, sink), is_accepted=True)

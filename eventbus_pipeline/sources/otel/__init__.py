@@ -2,10 +2,15 @@
 
 import msgspec
 
+from eventbus_pipeline.contract.errors import UnknownVersionError, unknown_version
 from eventbus_pipeline.contract.json_input import ANY, as_object
 from eventbus_pipeline.sources.base import Format, LogReader, OtherFormatError, Sink
 from eventbus_pipeline.sources.otel.otlp import OTHER_SIGNALS, TRACES, Json, field
-from eventbus_pipeline.sources.otel.reader import SYSTEM, read_request
+from eventbus_pipeline.sources.otel.reader import SYSTEM as SYSTEM
+from eventbus_pipeline.sources.otel.reader import read_request
+
+JOURNALLED = "otlp_span.v1"
+"""The version of a span in the journal, which is a request that has only that span."""
 
 
 def _recognises(record: Json) -> bool:
@@ -28,6 +33,12 @@ class _Log(LogReader):
             self._sink.skip("other_signal")
         else:
             raise OtherFormatError
+
+
+def read_journalled(sink: Sink, envelope: Json) -> None:
+    if (version := envelope.get("schema_version")) != JOURNALLED:
+        raise UnknownVersionError(unknown_version(version, JOURNALLED, sink.source_uri))
+    read_request(sink, envelope)
 
 
 FORMAT = Format(SYSTEM, 1, _recognises, _Log, is_log=True)

@@ -12,7 +12,7 @@ from eventbus_pipeline.sources.otel.otlp import Json, spans_in
 
 def request_in(data: bytes) -> Json:
     try:
-        request = MessageToDict(ExportTraceServiceRequest.FromString(data), use_integers_for_enums=True)
+        request: Json = MessageToDict(ExportTraceServiceRequest.FromString(data), use_integers_for_enums=True)
     except DecodeError:
         raise refusal(Code.MALFORMED_INPUT, "The bytes are no ExportTraceServiceRequest in protobuf.") from None
     for holder in (holder for sent in spans_in(request) for holder in (sent.span, *sent.span.get("links", ()))):
