@@ -1,20 +1,17 @@
 """Exported pages and the report in headless Chromium. Hostile text points at a server that the test starts."""
 
-import os
-import shutil
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 from markdown_it import MarkdownIt
-from playwright.sync_api import sync_playwright
 
+from eventbus_pipeline_tests.support.browser import chromium
 from eventbus_pipeline_tests.support.harness import Bus, lines
 from eventbus_pipeline_tests.support.inputs import chat, claude_line
 
 pytestmark = pytest.mark.browser
 
-OFFLINE = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
 ATTACKS = """"'></title></pre></style></a><script>window.ran = 1</script><img src="URL/img" onerror="window.ran = 1">
 
 <svg onload="window.ran = 1"></svg><iframe src="URL/frame"></iframe><link rel="stylesheet" href="URL/css">
@@ -46,10 +43,8 @@ def server():
 
 @pytest.fixture(scope="module")
 def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=os.environ.get("CHROMIUM") or shutil.which("chromium"), args=OFFLINE
-        )
+    with chromium() as launched:
+        yield launched
 
 
 @pytest.fixture(scope="module")

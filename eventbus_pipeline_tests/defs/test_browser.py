@@ -3,12 +3,12 @@
 import json
 import os
 import re
-import shutil
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from eventbus_pipeline.contract.times import days_between, today
+from eventbus_pipeline_tests.support.browser import chromium
 from eventbus_pipeline_tests.support.dagster_ui import running_ui, wait_for
 from eventbus_pipeline_tests.support.damage import DAY, THE_CONTRACTS_FIVE
 from eventbus_pipeline_tests.support.harness import SAMPLE, zipped
@@ -17,16 +17,12 @@ from eventbus_pipeline_tests.support.inputs import T0, chat
 
 pytestmark = pytest.mark.browser
 
-OFFLINE = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
 RANGE = "[2025-03-03...2025-03-16]"
 
 
 @pytest.fixture
 def page():
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=os.environ.get("CHROMIUM") or shutil.which("chromium"), args=OFFLINE
-        )
+    with chromium() as browser:
         page = browser.new_page(viewport={"width": 1400, "height": 900})
         page.set_default_timeout(90_000)
         expect.set_options(timeout=90_000)
