@@ -8,6 +8,8 @@ from enum import Enum, auto
 from functools import partial
 from typing import Any
 
+import msgspec
+
 from eventbus_pipeline.contract.errors import Code
 from eventbus_pipeline.contract.ids import digest
 from eventbus_pipeline.contract.json_input import ANY, as_list, as_object, as_text
@@ -159,9 +161,14 @@ def _tool_traffic(kind: str, fragment: _Json, call_id: str) -> list[Piece]:
     found = {name: value for name, value in fragment.items() if name != "type" and name not in asked}
     failed = present(is_error=str(fragment.get("status")).upper() == "FAILED" or None)
     return [
-        Piece("tool_use", "assistant", json_text(asked), tool),
-        Piece("tool_result", "tool", json_text(found), tool | failed),
+        Piece("tool_use", "assistant", _in_order(asked), tool),
+        Piece("tool_result", "tool", _in_order(found), tool | failed),
     ]
+
+
+def _in_order(value: _Json) -> str:
+    """So that an export which has its keys in another order does not revise the text."""
+    return msgspec.json.encode(value, order="sorted").decode()
 
 
 def _with_sources(text: str, fragments: list[Any]) -> str | None:
