@@ -51,7 +51,8 @@ def test_every_way_of_saving_requests_reads_the_same_and_a_half_written_one_wait
 def test_a_faulty_span_is_named_and_waiving_it_keeps_the_others(bus):
     [sound], ask = calls_of("sound", talk("Hello", "Hi")), current(talk("Lost"), [])
     faulty = [span("a", 0, ask) | {"spanId": "12"}, span("b", -(10**9), ask)]
-    bus.drop(lines(request(), request(*faulty, sound | {"droppedAttributesCount": 3})), "traces.jsonl")
+    logs = {"resourceLogs": [{"scopeLogs": [{"logRecords": [{"eventName": "gen_ai.choice"}]}]}]}
+    bus.drop(lines(logs, request(*faulty, sound | {"droppedAttributesCount": 3})), "traces.jsonl")
     bus.drop(framed(in_protobuf(request(sound)), b"\n\x7fdamaged"), "proto")
     with pytest.raises(EventBusError) as refused:
         bus.run()
@@ -61,7 +62,8 @@ def test_a_faulty_span_is_named_and_waiving_it_keeps_the_others(bus):
         ("TIMESTAMP_OUT_OF_RANGE", "inbox/traces.jsonl", 2),
     ]
     waive(refused.value.run_id, "faulty on purpose", data=bus.root)
-    assert "OTEL_SPAN_ATTRIBUTE_COUNT_LIMIT" in bus.run().warnings[0].message
+    of_logs, of_attributes = (warning.message for warning in bus.run().warnings)
+    assert ("GenAI log records" in of_logs, "OTEL_SPAN_ATTRIBUTE_COUNT_LIMIT" in of_attributes) == (True, True)
     assert bus.sql("SELECT content FROM messages") == [("Hello",), ("Hi",)]
 
 

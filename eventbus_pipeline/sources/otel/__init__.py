@@ -14,7 +14,8 @@ JOURNALLED = "otlp_span.v1"
 
 
 def _recognises(record: Json) -> bool:
-    return field(record, TRACES) is not None
+    """One file may hold several signals, and begin with any of them."""
+    return any(field(record, name) is not None for name in (TRACES, *OTHER_SIGNALS))
 
 
 class _Nothing(msgspec.Struct):
@@ -27,12 +28,14 @@ class _Log(LogReader):
 
     def __call__(self, data: bytes) -> None:
         record = as_object(self._sink.decode(data, ANY))
-        if _recognises(record):
-            read_request(self._sink, record)
-        elif any(field(record, name) is not None for name in OTHER_SIGNALS):
-            self._sink.skip("other_signal")
-        else:
+        if not _recognises(record):
             raise OtherFormatError
+        if field(record, TRACES) is not None:
+            read_request(self._sink, record)
+        elif field(record, "resourceLogs") and b'"gen_ai.' in data:  # some libraries send the messages this way
+            self._sink.unknown("GenAI log records", skipped=True)
+        else:
+            self._sink.skip("other_signal")
 
 
 def read_journalled(sink: Sink, envelope: Json) -> None:
