@@ -7,7 +7,7 @@ import msgspec
 
 from eventbus_pipeline.contract.errors import Code
 from eventbus_pipeline.contract.ids import digest, event_ids
-from eventbus_pipeline.contract.json_input import ANY, as_object, as_text, decode
+from eventbus_pipeline.contract.json_input import ANY, as_list, as_object, as_text, decode
 from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.times import time_or_none, to_ms
 from eventbus_pipeline.contract.wire import EVENT_VERSION, ROLES, Event, Role, Source, json_text
@@ -35,6 +35,7 @@ class _Metadata(msgspec.Struct, gc=False):
     chatgpt_sdk: Any = None
     content_references: msgspec.Raw = _NULL  # large, and only decoded for a text that has markers
     citations: msgspec.Raw = _NULL
+    agent_references: msgspec.Raw = msgspec.field(default=_NULL, name="n7jupd_crefs")
 
 
 class _Message(msgspec.Struct, gc=False):
@@ -222,8 +223,11 @@ class _ConversationReader:
             event.tool = present(name=as_text(message.author.name)) or None
         elif role == "assistant" and message.recipient not in (None, "", "all"):
             event.tool = present(name=as_text(message.recipient))
-        if "\ue200" in text or "【" in text:
-            references = sink.decode(bytes(metadata.content_references), ANY)
+        if "\ue200" in text or "【" in text or "{{file:" in text:
+            references = [
+                *as_list(sink.decode(bytes(metadata.content_references), ANY)),
+                *as_list(sink.decode(bytes(metadata.agent_references), ANY)),
+            ]
             event.citations = read_citations(text, references, sink.decode(bytes(metadata.citations), ANY)) or None
         return event
 

@@ -99,8 +99,12 @@ def read_citations(text: str, references: object, citations: object) -> list[dic
         start, end = citation.get("start_ix"), citation.get("end_ix")
         if type(start) is int and type(end) is int:
             found.append((text[start:end], as_object(citation.get("metadata"))))
-    return [
-        present(marker=marker, title=as_text(item.get("title")), url=as_text(item.get("url")))
+    named = [
+        (marker, as_text(item.get("title") or item.get("file_name")), as_text(item.get("url")))
         for marker, item in found
-        if isinstance(marker, str) and marker.startswith(("\ue200", "【")) and (item.get("title") or item.get("url"))
+    ]
+    return [
+        present(marker=marker, title=title, url=url)
+        for marker, title, url in named
+        if isinstance(marker, str) and marker.startswith(("\ue200", "【", "{{file:")) and (title or url)
     ]

@@ -8,7 +8,7 @@ from typing import Any
 from eventbus_pipeline.contract.json_input import as_object, mend_surrogates
 from eventbus_pipeline.contract.wire import Event
 
-_MARKER = re.compile("\ue200([^\ue200\ue201]*)\ue201|【[^【】†]*†([^【】]*)】")
+_MARKER = re.compile("\ue200([^\ue200\ue201]*)\ue201|【[^【】†]*†([^【】]*)】|{{file:[^{}]*}}")
 _LEFTOVER = re.compile("[\ue200-\ue206]")
 _OPENING = re.compile(r'(?<!`):::(?:writing\{(?:"[^"\n]*"|[^"}\n])*\}|(?:writing|contextList)[ \t\r]*$)')
 _SUBJECT = re.compile(r'\bsubject="([^"]+)"')
@@ -16,7 +16,7 @@ _SUBJECT = re.compile(r'\bsubject="([^"]+)"')
 
 def may_hold_markup(utf8: bytes) -> bool:
     """A quick look at many lines at once: ChatGPT's markers begin with one of these two bytes."""
-    return 0xEE in utf8 or 0xE3 in utf8 or b'"shown":' in utf8 or b":::" in utf8
+    return 0xEE in utf8 or 0xE3 in utf8 or b'"shown":' in utf8 or b":::" in utf8 or b"{{file:" in utf8
 
 
 def readable(event: Event) -> str | None:
@@ -52,7 +52,7 @@ def without_fences(text: str) -> str:
 
 def resolve_markers(text: str, citations: list[dict[str, Any]] | None) -> str | None:
     """The text with ChatGPT's markers resolved, or None if it has none."""
-    if "†" not in text and "\ue200" not in text and "\ue203" not in text:
+    if "†" not in text and "\ue200" not in text and "\ue203" not in text and "{{file:" not in text:
         return None
     sources: dict[str, dict[str, None]] = {}
     for citation in citations or []:
@@ -65,6 +65,8 @@ def resolve_markers(text: str, citations: list[dict[str, Any]] | None) -> str | 
             return words
         if marker[0] in sources:
             return f"[{'; '.join(sources[marker[0]])}]"
+        if marker[0].startswith("{{"):  # no file of that name is known, so it may be anyone's template
+            return marker[0]
         if marker[1] is None:
             return f"[{', '.join(filter(None, marker[2].split('†'))) or 'source'}]"
         return "[source]" if kind.endswith("cite") else f"[{kind}]"

@@ -256,6 +256,21 @@ def debris_of_a_crash():
     return Story({"projects/shop/debris.jsonl": text}, {"debris": ["}{ 1", "1", "}{ 2", "2", "}{ 3", "3"]})
 
 
+def requests_that_are_logged_beside_the_thread():
+    log = ClaudeLog("requests")
+    log.turn("Ask", "Answer")
+    for kind in ("api-request-blob", "blob-of-next-year"):
+        log.bookkeeping(kind, hash="1", message={"role": "user", "content": "Ask, as it was sent"})
+        log.bookkeeping(kind, hash="2", message={"role": "assistant", "content": [{"type": "text", "text": "Answer"}]})
+    log.turn("Wake up", "Awake", origin={"kind": "alarm-of-next-year"}, promptSource="system")
+    log.user('Compare\n\n<pasted_content id="a1">\none\ntwo\n</pasted_content id="a1">\n\nwith this')
+    log.user('\n\n<pasted_content id="b2">\n<b>all</b>\n</pasted_content id="b2">\n\n')
+    log.user("What is <pasted_content>?")
+    said = ["Ask", "Answer", "Awake", "Compare\none\ntwo\nwith this", "<b>all</b>", "What is <pasted_content>?"]
+    rows = {"SELECT count(*) FROM events WHERE mine AND content = 'Ask, as it was sent'": [(1,)]}
+    return Story(files_of(log), {"requests": said}, {"requests": (20, 0, 0, 2)}, rows)
+
+
 STORIES = {
     story.__name__: story()
     for story in (
@@ -273,5 +288,6 @@ STORIES = {
         prompts_that_outlive_their_logs,
         a_saved_tool_result_that_looks_like_a_log,
         debris_of_a_crash,
+        requests_that_are_logged_beside_the_thread,
     )
 }

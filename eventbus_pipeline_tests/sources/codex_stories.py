@@ -4,7 +4,7 @@ import json
 
 from eventbus_pipeline_tests.support.harness import lines
 from eventbus_pipeline_tests.support.inputs import NOON, T0
-from eventbus_pipeline_tests.support.logs import CodexLog, Story
+from eventbus_pipeline_tests.support.logs import ClaudeLog, CodexLog, Story
 
 CIPHERTEXT = "gAAAAAB" + "x" * 40
 FOUND = "SELECT content FROM events WHERE mine AND {} ORDER BY place"
@@ -200,6 +200,64 @@ def names_and_listed_prompts():
     return Story(files, {log.id: ["Logged", "Yes"], "deleted": ["Only listed"]}, rows={sql: [("B",)]})
 
 
+def reviews(paginated=False):
+    log = CodexLog(f"reviews {paginated}", paginated=paginated)
+
+    def mode(name, **fields):
+        if paginated:
+            log.event("item_completed", item={"type": f"{name.title()}ReviewMode"} | fields)
+        else:
+            log.event(f"{name}_review_mode", **fields)
+
+    for target, prompt in (("custom", "Mind the locks"), ("uncommittedChanges", "Review the current changes")):
+        mode("entered", target={"type": target})
+        log.begin()
+        log.twin("user", prompt)
+        log.twin("user", prompt)
+        log.message("user", "<user_action>The findings</user_action>")
+        mode("exited")
+        log.reply(f"Nothing in {target}")
+        log.event("task_complete")
+    mode("entered", target={"type": "commit"})
+    log.event("turn_aborted")
+    log.turn("Thanks", "Welcome")
+    said = ["Mind the locks", "Nothing in custom", "Nothing in uncommittedChanges", "Thanks", "Welcome"]
+    return Story(files_of(f"reviews-{paginated}", log), {log.id: said})
+
+
+def reviews_in_a_paginated_log():
+    return reviews(paginated=True)
+
+
+def parts_that_say_what_they_are_and_compactions():
+    log = CodexLog("marks")
+    log.begin()
+    log.item("additional_tools", role="developer", tools=[{"name": "exec"}])
+    for parts in ({"Plain context": "plugins.recommendations"}, {"More": "generic.note", "<b>Typed</b>": "user.text"}):
+        log.message("user", *parts)
+        marks = {"content_item_kinds": list(parts.values())}
+        log.lines[-1]["payload"]["internal_chat_message_metadata_passthrough"] = marks
+    log.run("look", "unable to locate image at `a.png`", "view_image")
+    log.reply("Seen")
+    log.message("assistant", "A summary")
+    log.lines[-1]["metadata"] = {"compaction_output": True}
+    log.add("compacted", message="A summary")
+    log.twin("agent", "Compact task completed")
+    rows = {
+        "SELECT is_error FROM tool_calls WHERE mine": [(True,)],
+        "SELECT hidden FROM events WHERE mine AND content_type = 'additional_tools'": [(True,)],
+    }
+    return Story(files_of("marks", log), {log.id: ["<b>Typed</b>", "Seen"]}, rows=rows)
+
+
+def a_listed_prompt_that_another_tool_was_given_too():
+    other = ClaudeLog("second-opinion")
+    other.user("Ask both tools")
+    listed = lines({"session_id": "first-opinion", "ts": T0, "text": "Ask both tools"})
+    files = {"elsewhere/history.jsonl": listed, "elsewhere/second-opinion.jsonl": other}
+    return Story(files, {"first-opinion": ["Ask both tools"], "second-opinion": ["Ask both tools"]})
+
+
 STORIES = {
     story.__name__: story()
     for story in (
@@ -216,5 +274,9 @@ STORIES = {
         a_sub_agent_whose_parent_is_gone,
         a_thread_in_three_files,
         names_and_listed_prompts,
+        a_listed_prompt_that_another_tool_was_given_too,
+        reviews,
+        reviews_in_a_paginated_log,
+        parts_that_say_what_they_are_and_compactions,
     )
 }

@@ -91,6 +91,15 @@ def a_saved_conversation_that_names_its_leaf():
     return Story({"leaf.json": saved}, {"leaf": ["Name it", "First", "~Second"]})
 
 
+def a_file_that_the_agent_mode_made():
+    made = {"n7jupd_crefs": [{"type": "file", "matched_text": "{{file:file-A1}}", "file_name": "list.csv"}]}
+    nodes = [
+        node("q", None, text="Fill in {{file:name}}"),
+        node("a", "q", "assistant", "Here: {{file:file-A1}}", T0 + 1, metadata=made),
+    ]
+    return Story({"agent.json": [tree("agent", *nodes)]}, {"agent": ["Fill in {{file:name}}", "Here: [list.csv]"]})
+
+
 STORIES = {
     story.__name__: story()
     for story in (
@@ -98,6 +107,7 @@ STORIES = {
         a_reply_dated_before_its_prompt,
         a_later_export_without_the_tool_messages,
         a_deep_research_report,
+        a_file_that_the_agent_mode_made,
         drafts_in_fences_and_a_formula,
         blanks_and_notices_that_another_export_fills,
         a_saved_conversation_that_names_its_leaf,

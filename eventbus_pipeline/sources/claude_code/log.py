@@ -127,7 +127,13 @@ class Reader(LogReader):
             role: Role = "user" if speaker == "user" else "assistant"
             content = fields.get("content") if isinstance(body, dict) else body
             pieces = read_blocks(self._sink, content, role, record_id) or [Piece("text", role, "")]
-            by_the_tool = line.is_meta or line.is_compact_summary or line.is_api_error_message
+            by_the_tool = (
+                line.is_meta
+                or line.is_compact_summary
+                or line.is_api_error_message
+                or line.prompt_source == "system"
+                or (becomes is None and not line.uuid)  # it stands outside the thread, so nobody saw it
+            )
             for piece in pieces if by_the_tool or fields.get("model") == _OWN_NOTES else ():
                 piece.hidden = True
             return _judged(pieces, content, as_object(line.origin).get("kind"))

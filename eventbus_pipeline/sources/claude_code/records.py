@@ -39,11 +39,16 @@ RECORDS: dict[str, Becomes] = {
     "agent-color": Becomes.NOTHING,
     "agent-name": Becomes.NOTHING,
     "agent-setting": Becomes.NOTHING,
+    "api-request": Becomes.NOTHING,
+    "api-request-blob": Becomes.NOTHING,  # a message once more, as it was sent to the model
+    "api-request-shape": Becomes.NOTHING,
     "atis-latch": Becomes.NOTHING,
     "attribution-snapshot": Becomes.NOTHING,
     "bridge-session": Becomes.NOTHING,
+    "cost-state": Becomes.NOTHING,
     "file-history-delta": Becomes.NOTHING,
     "file-history-snapshot": Becomes.NOTHING,
+    "fork-context-ref": Becomes.NOTHING,
     "frame-link": Becomes.NOTHING,
     "last-prompt": Becomes.NOTHING,
     "mode": Becomes.NOTHING,
@@ -54,6 +59,7 @@ RECORDS: dict[str, Becomes] = {
     "result": Becomes.NOTHING,
     "started": Becomes.NOTHING,
     "tag": Becomes.NOTHING,
+    "tools-used": Becomes.NOTHING,
     "worktree-state": Becomes.NOTHING,
 }
 
@@ -75,6 +81,7 @@ class Line(msgspec.Struct, rename="camel", gc=False):
     agent_id: Any = None
     request_id: Any = None
     origin: Any = None
+    prompt_source: Any = None
     is_meta: Any = None
     is_compact_summary: Any = None
     is_api_error_message: Any = None

@@ -22,6 +22,7 @@ _STOCK = re.compile(
     r"|This session is being continued from a previous conversation that ran out of context(?s:.*)"
 )
 _WRAPPED = re.compile(_blocks("command-name", "command-message", "command-args", "command-contents", "bash-input"))
+_PASTED = re.compile(r'\n{0,2}<pasted_content (id="[^"\n]*")>\n(?s:(.*?))\n?</pasted_content \1>\n{0,2}')
 _INSIDE = re.compile(r"\s*<[^>]*>(?s:(.*))</[^>]*>")
 
 
@@ -50,7 +51,13 @@ def _typed(text: str) -> str | None:
         return None
     if (behind := _behind(_OUTPUT, rest)) is not rest and not behind.strip():
         return None
-    return _command(rest) or rest
+    return _unpasted(_command(rest) or rest)
+
+
+def _unpasted(text: str) -> str:
+    """What was pasted stands on lines of its own, without the tags that Claude Code puts around it."""
+    bare, count = _PASTED.subn(r"\n\2\n", text)
+    return bare.strip("\n") if count else text
 
 
 def _behind(block: re.Pattern[str], text: str) -> str:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -29,17 +30,30 @@ _CIPHERTEXT = re.compile(r"gAAAA[\w=-]{20,}")
 _ENCRYPTED = "[encrypted]"
 
 
-def message_piece(role: Role, content: object, *, has_twins: bool) -> Piece:
-    """Recordings and images become attachments. A prompt of nothing but Codex's own context is hidden."""
+def message_piece(role: Role, content: object, *, has_twins: bool, marks: Sequence[object] = ()) -> Piece:
+    """Recordings and images become attachments. A prompt of nothing but Codex's own context is hidden.
+
+    `marks` say what each part is, in the versions that write them.
+    """
     parts = content if isinstance(content, list) else [content]
     kinds = [_MEDIA.get(str(as_object(part).get("type"))) for part in parts]
-    texts = [text for part, kind in zip(parts, kinds, strict=True) if not kind for text in full_texts(readable(part))]
+    marked = [
+        (text, mark)
+        for part, kind, mark in zip(
+            parts, kinds, marks if len(marks) == len(parts) else [None] * len(parts), strict=True
+        )
+        if not kind
+        for text in full_texts(readable(part))
+    ]
+    texts = [text for text, _ in marked]
     piece = Piece(
         "text", role, "\n".join(texts), hidden=role == "system", attachments=[{"kind": k} for k in kinds if k]
     )
     if role == "user":
         typed = [
-            text for text in texts if not (any(kinds) and _LABEL.fullmatch(text)) and not _is_context(text, has_twins)
+            text
+            for text, mark in marked
+            if not (any(kinds) and _LABEL.fullmatch(text)) and not _is_context(text, mark, has_twins)
         ]
         piece.hidden = bool(texts) and not typed and not any(kinds)
         shown = piece.text if piece.hidden else shown_prompt("\n".join(typed))
@@ -49,8 +63,10 @@ def message_piece(role: Role, content: object, *, has_twins: bool) -> Piece:
     return piece
 
 
-def _is_context(text: str, has_twins: bool) -> bool:
+def _is_context(text: str, mark: object, has_twins: bool) -> bool:
     """Any whole block in tags is taken for context, since a typed one is confirmed by its twin. Old logs have none."""
+    if isinstance(mark, str) and mark != "unknown":
+        return not mark.startswith("user.")
     block = _BLOCK.fullmatch(text) if text.lstrip().startswith("<") else None
     return bool(_CONTEXT.match(text) or (block and (has_twins or block[1] in _FIRST_BLOCKS)))
 

@@ -12,7 +12,7 @@ _HEADER_END = re.compile(r"^Output:", re.MULTILINE)
 _EXIT_CODE = re.compile(r"^(?:Exit code:|Process exited with code) (-?\d{1,10})\s*$", re.MULTILINE)
 _NEVER_RAN = re.compile(
     r"Script failed|failed in sandbox|failed to parse function arguments|execution error: "
-    r"|unsupported (?:custom tool )?call"
+    r"|unsupported (?:custom tool )?call|unable to (?:locate|read|process) image"
     r"|(?:exec_command|write_stdin|apply_patch)(?: verification)? failed|(?:exec command|patch) rejected"
 )
 

@@ -48,7 +48,7 @@ class Reader(LogReader):
         writer.clock.tick(line.get("timestamp"))
         writer.thread.tick(writer.clock.now_ms)
         writer.ordinal = ordinal if type(ordinal) is int and 0 <= ordinal < 1 << 53 else None
-        writer.is_inherited = bool(as_object(line.get("metadata")).get("inherited_user_message"))
+        writer.is_inherited = bool(record.metadata.get("inherited_user_message"))
         writer.is_bare = record.payload is line
         if not self._read(record):
             skip_record(self._sink, record.kind, known=record.becomes is not None)
@@ -70,7 +70,7 @@ class Reader(LogReader):
                 talk.read_late_twin(sink, writer, record)
             case Becomes.CALL | Becomes.RESULT:
                 self._tool_traffic(record)
-            case Becomes.COMPACTION | None if record.channel == ITEM:
+            case Becomes.COMPACTION | Becomes.TOOL_LIST | None if record.channel == ITEM:
                 self._other_item(record)
             case Becomes.COMPACTION:
                 return self._texts(Piece("compacted", "system", "", hidden=True), payload)
@@ -101,6 +101,11 @@ class Reader(LogReader):
             case Becomes.TURN_START:
                 memory.talk.end_turn(self._sink, writer)
                 writer.thread.enter_turn(as_text(payload.get("turn_id")))
+            case Becomes.REVIEW_START:
+                is_typed = as_object(payload.get("target")).get("type", "custom") == "custom"
+                memory.talk.review = "awaits its prompt" if is_typed else "running"
+            case Becomes.REVIEW_END:
+                memory.talk.review = None
             case Becomes.SETTINGS:
                 writer.model = as_text(as_object(payload.get("thread_settings", payload)).get("model")) or writer.model
                 if turn := as_text(payload.get("turn_id")):
@@ -164,7 +169,7 @@ class Reader(LogReader):
         self._offer_recorded()
         error = as_text(as_object(payload.get("error")).get("message"))
         is_event = error != memory.last_error and self._beside(Piece("error", "system", error or ""))
-        memory.last_error = None
+        memory.last_error = memory.talk.review = None
         memory.writer.thread.enter_turn(None)
         return is_event
 

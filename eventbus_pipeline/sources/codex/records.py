@@ -29,6 +29,9 @@ class Becomes(Enum):
     CALL = auto()
     RESULT = auto()
     COMPACTION = auto()
+    TOOL_LIST = auto()
+    REVIEW_START = auto()
+    REVIEW_END = auto()
     TWIN = auto()
     """The interface's own copy of a text. It is an event only if it comes first, or alone."""
     LATE_TWIN = auto()
@@ -60,6 +63,7 @@ RECORDS: dict[str, dict[str, Becomes]] = {
         "reasoning": Becomes.REASONING,
         "context_compaction": Becomes.COMPACTION,
         "compaction_summary": Becomes.COMPACTION,
+        "additional_tools": Becomes.TOOL_LIST,
         "compaction": Becomes.NOTHING,
         "ghost_snapshot": Becomes.NOTHING,
     },
@@ -78,6 +82,8 @@ RECORDS: dict[str, dict[str, Becomes]] = {
         "thread_name_updated": Becomes.NAME,
         "thread_rolled_back": Becomes.ROLLBACK,
         "thread_settings_applied": Becomes.SETTINGS,
+        "entered_review_mode": Becomes.REVIEW_START,
+        "exited_review_mode": Becomes.REVIEW_END,
         "dynamic_tool_call_response": Becomes.OUTCOME,
         "exec_command_end": Becomes.OUTCOME,
         "mcp_tool_call_end": Becomes.OUTCOME,
@@ -89,8 +95,6 @@ RECORDS: dict[str, dict[str, Becomes]] = {
         "collab_waiting_end": Becomes.NOTHING,
         "context_compacted": Becomes.NOTHING,
         "dynamic_tool_call_request": Becomes.NOTHING,
-        "entered_review_mode": Becomes.NOTHING,
-        "exited_review_mode": Becomes.NOTHING,
         "guardian_assessment": Becomes.NOTHING,
         "image_generation_end": Becomes.NOTHING,
         "sub_agent_activity": Becomes.NOTHING,
@@ -103,14 +107,14 @@ RECORDS: dict[str, dict[str, Becomes]] = {
         "usermessage": Becomes.LATE_TWIN,
         "agentmessage": Becomes.LATE_TWIN,
         "plan": Becomes.LATE_TWIN,
+        "enteredreviewmode": Becomes.REVIEW_START,
+        "exitedreviewmode": Becomes.REVIEW_END,
         "commandexecution": Becomes.OUTCOME,
         "dynamictoolcall": Becomes.OUTCOME,
         "filechange": Becomes.OUTCOME,
         "mcptoolcall": Becomes.OUTCOME,
         "collabagenttoolcall": Becomes.NOTHING,
         "contextcompaction": Becomes.NOTHING,
-        "enteredreviewmode": Becomes.NOTHING,
-        "exitedreviewmode": Becomes.NOTHING,
         "extension": Becomes.NOTHING,
         "hookprompt": Becomes.NOTHING,
         "imagegeneration": Becomes.NOTHING,
@@ -128,6 +132,7 @@ class Record(NamedTuple):
     kind: str
     payload: dict[str, Any]
     becomes: Becomes | None
+    metadata: dict[str, Any]
 
 
 def record_of(line: dict[str, Any]) -> Record:
@@ -141,7 +146,7 @@ def record_of(line: dict[str, Any]) -> Record:
             kind = type_of(payload)
     else:
         channel, kind = "", channel
-    return Record(channel, kind, payload, _becomes(channel, kind))
+    return Record(channel, kind, payload, _becomes(channel, kind), as_object(line.get("metadata")))
 
 
 def _becomes(channel: str, kind: str) -> Becomes | None:

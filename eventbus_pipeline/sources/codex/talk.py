@@ -1,8 +1,10 @@
 """Prompts, replies and reasoning. Most stand twice: as an item for the model, and as a twin for the interface."""
 
+from typing import Literal
+
 import msgspec
 
-from eventbus_pipeline.contract.json_input import as_text
+from eventbus_pipeline.contract.json_input import as_list, as_object, as_text
 from eventbus_pipeline.contract.wire import Event, Role
 from eventbus_pipeline.sources.base import Sink
 from eventbus_pipeline.sources.codex.content import gist, has_plan, item_text, message_piece, shown_prompt, shown_reply
@@ -20,6 +22,7 @@ _TWINS: dict[str, tuple[str, Role, str]] = {
     "agent_reasoning_raw_content": ("thinking", "assistant", "text"),
 }
 _MIRRORED = "mirrored_text"
+_COMPACTED_NOTICE = "Compact task completed"
 
 
 class _Single(msgspec.Struct, gc=False):
@@ -36,6 +39,8 @@ class Talk(msgspec.Struct):
     singles: dict[str, _Single] = {}
     held: list[tuple[Role, str]] = []
     """Twins of a paginated log that wait for their item."""
+    review: Literal["awaits its prompt", "running"] | None = None
+    """A reviewer's prompt has no item here, and may stand twice. Codex wrote it, unless the review is a custom one."""
 
     def read_item(self, sink: Sink, writer: Writer, record: Record) -> None:
         item, record_id = record.payload, as_text(record.payload.get("id"))
@@ -51,7 +56,9 @@ class Talk(msgspec.Struct):
             _ROLES.get(str(item.get("role", "assistant")).strip().lower(), "system"),
             full_texts(item.get("content")),
         )
-        piece = message_piece(role, item.get("content"), has_twins=not writer.is_bare)
+        marks = as_list(as_object(item.get("internal_chat_message_metadata_passthrough")).get("content_item_kinds"))
+        piece = message_piece(role, item.get("content"), has_twins=not writer.is_bare, marks=marks)
+        piece.hidden |= bool(record.metadata.get("compaction_output"))
         if record.becomes is Becomes.AGENT_MAIL:
             piece.content_type, piece.hidden = "agent_message", True
         else:
@@ -66,6 +73,9 @@ class Talk(msgspec.Struct):
         for text in texts:
             # For some weeks of 2025, context had a twin too, which said what kind it was.
             piece = Piece(content_type, role, text, hidden=record.payload.get("kind") not in (None, "plain"))
+            if role == "user" and self.review:
+                piece.hidden, self.review = self.review == "running", "running"
+            piece.hidden |= (role, text) == ("assistant", _COMPACTED_NOTICE)
             shown = shown_prompt(text) if role == "user" else shown_reply(text)
             piece.shown = None if shown == text else shown
             said = Said(content_type, role, text, parts=tuple(full_texts(record.payload.get("content"))))
@@ -76,7 +86,14 @@ class Talk(msgspec.Struct):
     def read_late_twin(self, sink: Sink, writer: Writer, record: Record) -> None:
         role: Role = "user" if record.kind == "usermessage" else "assistant"
         text, single = item_text(record.payload), self.singles.get(role)
+        if role == "user" and self.review == "awaits its prompt" and text.strip():
+            self.review = "running"
+            writer.before_prompts.append(writer.lineage)
+            writer.append(sink, writer.event_beside(sink, Piece("text", role, text)))
+            return
         sink.skip(_MIRRORED)
+        if role == "user" and self.review:
+            return
         if single and (
             gist(text) in single.gists or (role == "user" and not single.is_context) or record.kind == "plan"
         ):

@@ -49,7 +49,7 @@ def _pair(listed: list[Decided], candidates: Callable[[Row], Iterable[_Logged]],
         (_apart(row, event.best), event_id, logged.original)
         for event_id, event in by_id.items()
         for row, logged in candidates(event.best)
-        if logged.original not in taken
+        if logged.original not in taken and row.source_system == event.best.source_system
     ]
     for _, event_id, original in sorted(pairs):
         if original not in taken and by_id[event_id].standing == "original":
