@@ -14,7 +14,7 @@ from eventbus_pipeline.storage.folder import OWN_NAMES, DataFolder
 _NEIGHBOURS = {
     *("user", "users", "user_settings", "message_feedback", "shared_conversations", "model_comparisons"),
     *("library_files", "conversation_asset_file_names", "export_manifest", "sessions-index", "sora", "shopping"),
-    "login_history",
+    *("login_history", "custom-title"),
 }
 _UNREAD = {"group_chats", "projects", "memories"}
 _UNFINISHED = (".crdownload", ".part", ".partial", ".download", ".tmp", ".opdownload", ".filepart", "~")

@@ -271,6 +271,23 @@ def requests_that_are_logged_beside_the_thread():
     return Story(files_of(log), {"requests": said}, {"requests": (20, 0, 0, 2)}, rows)
 
 
+def a_reply_that_is_written_after_the_next_prompt_left_the_queue():
+    log = ClaudeLog("late-reply")
+    log.user("First")
+    log.queue("enqueue", "Second")
+    made = log.now()
+    log.queue("dequeue")
+    log.reply("One", timestamp=made)
+    log.turn("Second", "Two")
+    return Story(files_of(log), {"late-reply": ["First", "One", "Second", "Two"]})
+
+
+def token_counts_that_are_spelled_another_way():
+    log = ClaudeLog("spelled")
+    log.turn("Count", "Counted", tokens=(20.0, "2"))
+    return Story(files_of(log), {"spelled": ["Count", "Counted"]}, {"spelled": (20, 0, 0, 2)})
+
+
 STORIES = {
     story.__name__: story()
     for story in (
@@ -288,6 +305,8 @@ STORIES = {
         prompts_that_outlive_their_logs,
         a_saved_tool_result_that_looks_like_a_log,
         debris_of_a_crash,
+        a_reply_that_is_written_after_the_next_prompt_left_the_queue,
+        token_counts_that_are_spelled_another_way,
         requests_that_are_logged_beside_the_thread,
     )
 }

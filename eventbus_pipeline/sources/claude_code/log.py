@@ -168,8 +168,7 @@ class Reader(LogReader):
             )
         else:
             if kind == "assistant" and agent is None and memory.queue.taken:
-                taken, memory.queue.taken = memory.queue.taken, []
-                self._emit_queued(taken, provisional=False)
+                self._emit_queued(memory.queue.answered(memory.clock.now_ms or 0), provisional=False)
             parent = as_text(line.parent_uuid) or as_text(line.logical_parent_uuid)
             is_prompt = kind == "user" and agent is None and any(p.role == "user" and not p.hidden for p in pieces)
             is_root = line.parent_uuid is None and parent is None

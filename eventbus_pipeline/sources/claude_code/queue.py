@@ -17,6 +17,7 @@ class Queued(msgspec.Struct, gc=False):
     """The line that took it from the queue did not say which it took."""
     is_absorbed: bool = False
     """It went into the running turn, and did not begin one."""
+    taken_ms: int = 0
 
     @property
     def record_id(self) -> str:
@@ -34,10 +35,17 @@ class Queue(msgspec.Struct):
             at = next((at for at, item in enumerate(self.waiting) if item.text == text or not text), None)
             item = Queued(text, time_ms) if at is None else self.waiting.pop(at)
             item.is_guess, item.is_absorbed = not text, operation == "remove"
+            item.taken_ms = time_ms
             if item.text and not item.has_line and reason in (None, "absorbed_mid_turn"):
                 self.taken.append(item)
         else:  # the person took them back, to edit them
             self.waiting = [item for item in self.waiting if text and item.text != text]
+
+    def answered(self, reply_ms: int) -> list[Queued]:
+        """Those that had left the queue when the reply was made. An earlier reply can be written after they left."""
+        found = [item for item in self.taken if item.taken_ms <= reply_ms]
+        self.taken = [item for item in self.taken if item.taken_ms > reply_ms]
+        return found
 
     def deliver(self, text: str, *, begins_turn: bool) -> Queued | None:
         """A line has come with this text. Returns the absorbed prompt that it is, if any."""
