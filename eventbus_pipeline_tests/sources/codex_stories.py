@@ -254,7 +254,7 @@ def a_listed_prompt_that_another_tool_was_given_too():
     other = ClaudeLog("second-opinion")
     other.user("Ask both tools")
     listed = lines({"session_id": "first-opinion", "ts": T0, "text": "Ask both tools"})
-    files = {"elsewhere/history.jsonl": listed, "elsewhere/second-opinion.jsonl": other}
+    files = {"sessions/first-opinion.jsonl": listed, "sessions/second-opinion.jsonl": other}
     return Story(files, {"first-opinion": ["Ask both tools"], "second-opinion": ["Ask both tools"]})
 
 
