@@ -10,6 +10,7 @@ from eventbus_pipeline.sources import (
     event_lines,
     journal_extract,
     otel,
+    pi,
     producers,
 )
 from eventbus_pipeline.sources.base import Format, Store
@@ -24,6 +25,7 @@ FORMATS: dict[str, Format] = {
         *claude_code.FORMATS,
         *codex.FORMATS,
         otel.FORMAT,
+        pi.FORMAT,
         producers.FORMAT,
         journal_extract.FORMAT,
     )

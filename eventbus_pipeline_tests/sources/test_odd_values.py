@@ -7,7 +7,7 @@ import pytest
 
 from eventbus_pipeline import BusReader, EventBusError, verify, waive
 from eventbus_pipeline.warehouse.views import views
-from eventbus_pipeline_tests.sources import deepseek_stories, test_chatgpt, test_claude, test_codex
+from eventbus_pipeline_tests.sources import deepseek_stories, pi_stories, test_chatgpt, test_claude, test_codex
 from eventbus_pipeline_tests.support.harness import lines
 from eventbus_pipeline_tests.support.inputs import (
     NOON,
@@ -67,6 +67,7 @@ RECORDS = {
     "codex": test_codex.LOG[:10],
     "deepseek": [deepseek_stories.SEARCHED | {"id": "c#"}],
     "events": [event_line("e#", **OPTIONAL)],
+    "pi": pi_stories.ODD,
     "producers": [
         action(metadata={"a": 1}),
         trace_event(trace="t#", tags=["a"]),
