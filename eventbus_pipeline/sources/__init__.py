@@ -8,6 +8,7 @@ from eventbus_pipeline.sources import (
     codex,
     deepseek,
     event_lines,
+    gemini_cli,
     journal_extract,
     otel,
     pi,
@@ -22,6 +23,7 @@ FORMATS: dict[str, Format] = {
         chatgpt.FORMAT,
         claude_export.FORMAT,
         deepseek.FORMAT,
+        *gemini_cli.FORMATS,  # before Claude Code, which would take its list of prompts for a log
         *claude_code.FORMATS,
         *codex.FORMATS,
         otel.FORMAT,

@@ -7,7 +7,14 @@ import pytest
 
 from eventbus_pipeline import BusReader, EventBusError, verify, waive
 from eventbus_pipeline.warehouse.views import views
-from eventbus_pipeline_tests.sources import deepseek_stories, pi_stories, test_chatgpt, test_claude, test_codex
+from eventbus_pipeline_tests.sources import (
+    deepseek_stories,
+    gemini_cli_stories,
+    pi_stories,
+    test_chatgpt,
+    test_claude,
+    test_codex,
+)
 from eventbus_pipeline_tests.support.harness import lines
 from eventbus_pipeline_tests.support.inputs import (
     NOON,
@@ -68,6 +75,7 @@ RECORDS = {
     "deepseek": [deepseek_stories.SEARCHED | {"id": "c#"}],
     "events": [event_line("e#", **OPTIONAL)],
     "pi": pi_stories.ODD,
+    "gemini_cli": gemini_cli_stories.ODD,
     "producers": [
         action(metadata={"a": 1}),
         trace_event(trace="t#", tags=["a"]),

@@ -1,0 +1,205 @@
+"""Reads a Gemini CLI log. A message is written again, whole, each time that it gains tokens, a call or a result."""
+
+from typing import Any
+
+import msgspec
+
+from eventbus_pipeline.contract.ids import digest, event_id
+from eventbus_pipeline.contract.json_input import ANY, as_list, as_object, as_text
+from eventbus_pipeline.contract.readings import Note
+from eventbus_pipeline.contract.times import time_or_none
+from eventbus_pipeline.contract.wire import Facts, json_text
+from eventbus_pipeline.sources.base import LogReader, Sink
+from eventbus_pipeline.sources.claude_blocks import piece_ids
+from eventbus_pipeline.sources.gemini_cli import content
+from eventbus_pipeline.sources.gemini_cli.project import project_in
+from eventbus_pipeline.sources.logs import LogClock, skip_record, type_of
+from eventbus_pipeline.sources.piece import Piece
+from eventbus_pipeline.sources.tree import ROOT, Lineage
+from eventbus_pipeline.sources.turn import Turn, aside, text_of
+
+SYSTEM = "gemini_cli"
+
+_NOTICES = ("info", "warning", "error")
+_AFTER_A_SUMMARY = "Got it. Thanks for the additional context!"
+_PLACEHOLDER = "[The previous response was interrupted before it completed.]"
+_AT_ONCE_MS = 250
+_UUID_LENGTH = 36
+
+
+def is_header(record: dict[str, Any]) -> bool:
+    return {"sessionId", "projectHash"} <= record.keys()
+
+
+def recognises(record: dict[str, Any]) -> bool:
+    return is_header(record) or (type_of(record) == "gemini" and {"id", "timestamp", "content"} <= record.keys())
+
+
+class _Memory(msgspec.Struct):
+    clock: LogClock = msgspec.field(default_factory=LogClock)
+    session: str | None = None
+    is_subagent: bool = False
+    began_ms: int = 0
+    """A message that is older was copied into the file."""
+    project_hash: str | None = None
+    """Until the folder is found."""
+    before: dict[str, Lineage] = {}
+    """What each message hangs on."""
+    last: Lineage = ROOT
+    last_id: str | None = None
+    prompt_ms: int = 0
+    """The time of the last message, if that is a prompt."""
+    replay_ms: int = 0
+    """The time of a compression that is writing again what it keeps."""
+    answered: set[str] = set()
+    steps: int = 0
+
+
+class Reader(LogReader):
+    memory: _Memory
+
+    def __init__(self, sink: Sink) -> None:
+        self._sink, self.memory = sink, _Memory()
+
+    def __call__(self, data: bytes) -> None:
+        self.read(as_object(self._sink.decode(data, ANY)))
+
+    def read(self, line: dict[str, Any]) -> None:
+        if "$rewindTo" in line:
+            self._rewind(text_of(line["$rewindTo"]))
+        elif "$patch" in line:  # it changes what the model is sent, and not what was said
+            self.memory.replay_ms = 0
+            self._sink.skip("bookkeeping:patch")
+        elif "$set" in line:
+            self._update(as_object(line["$set"]))
+        elif is_header(line):
+            self._begin(line)
+            self._update(line)
+        else:
+            self._message(line)
+
+    def _begin(self, header: dict[str, Any]) -> None:
+        memory = self.memory
+        memory.clock.tick(header.get("startTime"))
+        memory.session, memory.project_hash = as_text(header["sessionId"]), as_text(header["projectHash"])
+        memory.is_subagent, memory.began_ms = header.get("kind") == "subagent", memory.clock.now_ms or 0
+
+    def _update(self, fields: dict[str, Any]) -> None:
+        memory, messages = self.memory, as_list(fields.get("messages"))
+        for message in map(as_object, messages):
+            if as_text(message.get("id")) not in memory.before:
+                self._message(message)
+        if messages:
+            memory.replay_ms = 0
+        else:
+            self._sink.skip("bookkeeping:session")
+        self._find_project(*as_list(fields.get("directories")))
+        if (title := as_text(fields.get("summary"))) and memory.session and not memory.is_subagent:
+            memory.steps += 1
+            self._sink.note(Note(SYSTEM, memory.session, memory.clock.now_ms, memory.steps, title=title))
+
+    def _find_project(self, *texts: object) -> None:
+        memory = self.memory
+        for text in texts:
+            if memory.session and memory.project_hash and (found := project_in(text_of(text), memory.project_hash)):
+                self._sink.note(Note(SYSTEM, memory.session, project=found))
+                memory.project_hash = None
+
+    def _rewind(self, first_undone: str) -> None:
+        """The line has no time, and must come after all that it undoes."""
+        memory = self.memory
+        if memory.clock.now_ms is None:
+            self._sink.skip("bookkeeping:rewind")
+            return
+        memory.clock.now_ms = max(memory.clock.now_ms, memory.last.latest_ms) + 1
+        record_id = digest(str(memory.session), first_undone, str(memory.clock.now_ms))
+        turn = self._turn(record_id, [aside("rewind")], [event_id(SYSTEM, record_id)])
+        turn.facts.moves_head, memory.clock.is_own = True, True
+        memory.last = turn.offer(self._sink, memory.clock, memory.before.get(first_undone, ROOT))
+        memory.last_id, memory.prompt_ms = None, 0
+
+    def _turn(self, record_id: str, pieces: list[Piece], ids: list[str]) -> Turn:
+        memory = self.memory
+        facts = Facts(agent=memory.session if memory.is_subagent else None)
+        facts.copied = (memory.clock.now_ms or 0) < memory.began_ms
+        return Turn(SYSTEM, memory.session, record_id, pieces, ids, facts)
+
+    def _message(self, message: dict[str, Any]) -> None:
+        sink, memory, kind = self._sink, self.memory, type_of(message)
+        own_id = as_text(message.get("id")) or digest(json_text(message))
+        memory.clock.tick(message.get("timestamp"))
+        is_new, now_ms = own_id not in memory.before, memory.clock.now_ms or 0
+        lineage = memory.before.setdefault(own_id, memory.last)
+        pieces = self._pieces(message, kind, own_id) if is_new or kind == "gemini" else []
+        # An imported session keeps its messages' ids. An id that is no UUID is the same in every session.
+        upstream = [own_id] if len(own_id) == _UUID_LENGTH else [str(memory.session), own_id]
+        turn = self._turn(own_id, pieces, piece_ids(pieces, SYSTEM, *upstream))
+        if not pieces:
+            skip_record(sink, kind, known=kind in ("user", "gemini", *_NOTICES))
+        elif kind == "gemini" and _is_made_up(message):
+            self._replay(turn, now_ms)
+        elif kind == "gemini":
+            turn.model, turn.tokens = as_text(message.get("model")), content.counts_of(message.get("tokens"))
+            turn.facts.request, memory.replay_ms = digest(*upstream), 0
+        lineage = turn.offer(sink, memory.clock, lineage)
+        for call in map(as_object, as_list(message.get("toolCalls")) if kind == "gemini" else ()):
+            lineage = self._call(call, turn, upstream, lineage)
+        memory.clock.tick(message.get("timestamp"))
+        if is_new or own_id == memory.last_id:
+            memory.last, memory.last_id = lineage, own_id
+            memory.prompt_ms = now_ms if pieces and pieces[-1].role == "user" and not pieces[-1].hidden else 0
+
+    def _pieces(self, message: dict[str, Any], kind: str, record_id: str) -> list[Piece]:
+        sink, memory, body = self._sink, self.memory, message.get("content")
+        if kind == "gemini":
+            return [*content.thinking_in(message), content.said_in(sink, body, "assistant", record_id)]
+        if kind != "user":
+            if kind not in _NOTICES and body:
+                sink.unknown(kind, skipped=False, record_id=record_id)
+            text = content.said_in(sink, body, "system", record_id).text
+            return [aside(kind, text)] if text else []
+        answers = [as_object(part["functionResponse"]) for part in content.parts_of(body) if "functionResponse" in part]
+        pieces = [result for answer in answers if (result := self._result_not_yet_given(answer))]
+        prompt = content.prompt_in(sink, message, record_id)
+        prompt.hidden |= bool(answers) or abs((memory.clock.now_ms or 0) - memory.replay_ms) <= _AT_ONCE_MS
+        self._find_project(prompt.text)
+        return [*pieces, prompt] if prompt.text or not answers else pieces
+
+    def _result_not_yet_given(self, answer: dict[str, Any]) -> Piece | None:
+        """The message that takes results to the model repeats those that stand with their calls."""
+        if self.memory.replay_ms or (as_text(answer.get("id")) or "") in self.memory.answered:
+            return None
+        return content.result_of(answer | {"result": {"functionResponse": answer}})
+
+    def _replay(self, turn: Turn, now_ms: int) -> None:
+        """History that is put back is written again, with new ids and times. Only its replies show that it is.
+
+        Such a reply therefore takes the place of the prompt that came at the same moment.
+        """
+        memory, text = self.memory, turn.pieces[-1].text
+        for piece in turn.pieces:
+            piece.hidden = True
+        if text == _AFTER_A_SUMMARY:
+            memory.replay_ms = now_ms
+        if text and text != _PLACEHOLDER and abs(now_ms - memory.prompt_ms) <= _AT_ONCE_MS:
+            turn.own_facts = [{"replaces": memory.last.event_id}, *[{}] * (len(turn.pieces) - 1)]
+
+    def _call(self, call: dict[str, Any], reply: Turn, upstream: list[str], lineage: Lineage) -> Lineage:
+        memory, call_id = self.memory, as_text(call.get("id")) or json_text([call.get("name"), call.get("args")])
+        self._find_project(*as_object(call.get("args")).values())
+        if agent := as_text(call.get("agentId")):
+            self._sink.note(Note(SYSTEM, agent, parent_conversation_id=memory.session))
+        clock = msgspec.structs.replace(memory.clock)
+        for piece in filter(None, (content.call_of(call), content.result_of(call))):
+            if piece.role == "tool":
+                memory.answered.add(as_text(call.get("id")) or "")
+                clock.now_ms = time_or_none(call.get("timestamp")) or clock.now_ms
+            turn = self._turn(reply.record_id, [piece], [event_id(SYSTEM, *upstream, piece.content_type, call_id)])
+            turn.model = reply.model
+            lineage = turn.offer(self._sink, clock, lineage)
+        return lineage
+
+
+def _is_made_up(reply: dict[str, Any]) -> bool:
+    """A reply that came from a model names it, and its text is one string."""
+    return isinstance(reply.get("content"), list) and not (reply.get("model") or reply.get("tokens"))
