@@ -6,6 +6,7 @@ from eventbus_pipeline.sources import (
     claude_code,
     claude_export,
     codex,
+    copilot_cli,
     deepseek,
     event_lines,
     gemini_cli,
@@ -28,6 +29,7 @@ FORMATS: dict[str, Format] = {
         *codex.FORMATS,
         otel.FORMAT,
         pi.FORMAT,
+        *copilot_cli.FORMATS,
         producers.FORMAT,
         journal_extract.FORMAT,
     )

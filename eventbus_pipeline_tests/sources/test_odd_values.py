@@ -8,6 +8,7 @@ import pytest
 from eventbus_pipeline import BusReader, EventBusError, verify, waive
 from eventbus_pipeline.warehouse.views import views
 from eventbus_pipeline_tests.sources import (
+    copilot_cli_stories,
     deepseek_stories,
     gemini_cli_stories,
     pi_stories,
@@ -76,6 +77,7 @@ RECORDS = {
     "events": [event_line("e#", **OPTIONAL)],
     "pi": pi_stories.ODD,
     "gemini_cli": gemini_cli_stories.ODD,
+    "copilot_cli": copilot_cli_stories.ODD,
     "producers": [
         action(metadata={"a": 1}),
         trace_event(trace="t#", tags=["a"]),
