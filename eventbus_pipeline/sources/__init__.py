@@ -11,6 +11,7 @@ from eventbus_pipeline.sources import (
     event_lines,
     gemini_cli,
     journal_extract,
+    opencode,
     otel,
     pi,
     producers,
@@ -30,6 +31,7 @@ FORMATS: dict[str, Format] = {
         otel.FORMAT,
         pi.FORMAT,
         *copilot_cli.FORMATS,
+        opencode.FORMAT,
         producers.FORMAT,
         journal_extract.FORMAT,
     )

@@ -11,6 +11,7 @@ from eventbus_pipeline_tests.sources import (
     copilot_cli_stories,
     deepseek_stories,
     gemini_cli_stories,
+    opencode_stories,
     pi_stories,
     test_chatgpt,
     test_claude,
@@ -78,6 +79,7 @@ RECORDS = {
     "pi": pi_stories.ODD,
     "gemini_cli": gemini_cli_stories.ODD,
     "copilot_cli": copilot_cli_stories.ODD,
+    "opencode": opencode_stories.ODD,
     "producers": [
         action(metadata={"a": 1}),
         trace_event(trace="t#", tags=["a"]),

@@ -1,0 +1,46 @@
+"""The layout before version 1.2: under `storage`, a JSON file for each session, message and part."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
+from eventbus_pipeline.contract.ids import digest
+from eventbus_pipeline.contract.json_input import as_object
+from eventbus_pipeline.sources.opencode.extract import Message, Record, Session, record_of
+from eventbus_pipeline.sources.turn import count_of
+from eventbus_pipeline.storage.files import signature
+
+
+def sessions(path: Path) -> Iterator[Session]:
+    """The one session of this file. A message's file is written again after its last part."""
+    storage, info = path.parents[2], _record(path)
+    if "damaged" in info:
+        raise EventBusError(Fault(Code.MALFORMED_INPUT, "This session of OpenCode is no JSON object."))
+    files = sorted((storage / "message" / path.stem).glob("*.json"))
+    folders = [storage / "part" / file.stem for file in files]
+    yield Session(info, digest(*(str(signature(each)) for each in (path, *files, *folders))), _messages(files, folders))
+
+
+def _messages(files: list[Path], folders: list[Path]) -> Iterator[Message]:
+    found = [
+        (message, _records(sorted(folder.glob("*.json"))))
+        for file, folder in zip(files, folders, strict=True)
+        for message in _records([file])
+    ]
+    yield from sorted(found, key=lambda pair: count_of(as_object(pair[0].get("time")).get("created")))
+
+
+def _records(files: list[Path]) -> list[Record]:
+    records = []
+    for file in files:
+        with suppress(FileNotFoundError):  # OpenCode has just undone it
+            records.append(_record(file))
+    return records
+
+
+def _record(file: Path) -> Record:
+    data = file.read_bytes()
+    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
+        data = data.decode("utf-16", "replace").encode()
+    return record_of(file.stem, data.removeprefix(b"\xef\xbb\xbf"))
