@@ -7,6 +7,7 @@ from typing import Any
 
 from eventbus_pipeline.contract.json_input import as_object, mend_surrogates
 from eventbus_pipeline.contract.wire import Event
+from eventbus_pipeline.warehouse.claude_markup import without_artifact_tags
 
 _MARKER = re.compile("\ue200([^\ue200\ue201]*)\ue201|【[^【】†]*†([^【】]*)】|{{file:[^{}]*}}")
 _LEFTOVER = re.compile("[\ue200-\ue206]")
@@ -16,13 +17,16 @@ _SUBJECT = re.compile(r'\bsubject="([^"]+)"')
 
 def may_hold_markup(utf8: bytes) -> bool:
     """A quick look at many lines at once: ChatGPT's markers begin with one of these two bytes."""
-    return 0xEE in utf8 or 0xE3 in utf8 or b'"shown":' in utf8 or b":::" in utf8 or b"{{file:" in utf8
+    return 0xEE in utf8 or 0xE3 in utf8 or any(mark in utf8 for mark in (b'"shown":', b":::", b"{{file:", b"<ant"))
 
 
 def readable(event: Event) -> str | None:
     """The text as the person saw it, or None if that is the content."""
-    if event.facts and event.facts.shown is not None:
-        return event.facts.shown
+    shown = event.facts.shown if event.facts else None
+    if event.source.source_system == "claude_export" and event.role == "assistant" and "<ant" in event.content:
+        shown = without_artifact_tags(event.content if shown is None else shown)
+    if shown is not None:
+        return shown
     text = resolve_markers(event.content, event.citations)
     if ":::" in event.content and event.role == "assistant" and event.source.source_system == "chatgpt_export":
         text = without_fences(event.content if text is None else text)
