@@ -47,7 +47,7 @@ _UPGRADE = "Upgrade eventbus-pipeline to a release that knows this version."
 _REMEDIES = {
     Code.TIMESTAMP_OUT_OF_RANGE: f"If the time is right but early, set EVENTBUS_FIRST_DAY. {FIX_OR_WAIVE}",
     Code.MALFORMED_INPUT: f"Download or save the file again. {FIX_OR_WAIVE}",
-    Code.UNRECOGNIZED_INPUT: "Give a ChatGPT or Claude export, a Claude Code or Codex log, or events as JSON. "
+    Code.UNRECOGNIZED_INPUT: "Give a chat export, a coding agent's log or folder, or events as JSON. "
     "Remove this file, or leave it out with `eventbus waive`.",
     Code.INPUT_TOO_LARGE: f"If you trust the input, raise the limit that is named. {FIX_OR_WAIVE}",
     Code.STORAGE_UNAVAILABLE: "Free some space or mend the permissions or the disk, then run again.",
