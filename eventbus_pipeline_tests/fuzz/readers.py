@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from eventbus_pipeline import EventBusError, verify, waive
 from eventbus_pipeline_tests.fuzz.mutations import altered, damaged, places
-from eventbus_pipeline_tests.sources import deepseek_stories
+from eventbus_pipeline_tests.sources import copilot_cli_stories, deepseek_stories, gemini_cli_stories, pi_stories
 from eventbus_pipeline_tests.support import inputs, spans
 from eventbus_pipeline_tests.support.harness import Bus, zipped
 
@@ -78,6 +78,25 @@ def _codex(mark):
         yield inputs.codex_line("event_msg", second + 1, type="token_count", info={"total_token_usage": usage})
 
 
+def _turns(log, mark):
+    for _ in range(4):
+        log.turn(mark(), mark())
+    return log.lines
+
+
+def _pi(mark):
+    return _turns(pi_stories.PiLog(mark("s")), mark)
+
+
+def _gemini_cli(mark):
+    return _turns(gemini_cli_stories.GeminiLog(mark("s")), mark)
+
+
+def _copilot_cli(mark):
+    lines = _turns(copilot_cli_stories.CopilotLog(mark("s")), mark)
+    return [line | {"data": inputs.changed(line["data"], {"transformedContent": inputs.UNSET})} for line in lines]
+
+
 def _otel(mark):
     for second in (0, 10):
         asked = [spans.user(mark()), spans.call("c", arguments=mark()), spans.result("c", mark())]
@@ -95,7 +114,8 @@ def _producers(mark):
     yield inputs.post(mark(), thread_id=mark("t"), created_at=inputs.NOON)
 
 
-_EXPORTS, _LOGS = (_chatgpt, _claude_export, _deepseek), (_claude_code, _codex, _otel, _events, _producers)
+_EXPORTS = (_chatgpt, _claude_export, _deepseek)
+_LOGS = (_claude_code, _codex, _pi, _gemini_cli, _copilot_cli, _otel, _events, _producers)
 
 
 class _File(NamedTuple):
