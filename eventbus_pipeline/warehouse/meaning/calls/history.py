@@ -1,13 +1,11 @@
 """Finds, for each message that a call repeats, the earlier one that it is."""
 
 from collections.abc import Hashable, Iterator
-from itertools import islice
+from itertools import chain
 
 from eventbus_pipeline.warehouse.meaning.calls.spans import Call, exchanged
 from eventbus_pipeline.warehouse.meaning.rows import Row
 
-_CANDIDATES = 200
-"""How many of the latest messages that say the same are looked at."""
 _STEPS_BACK = 20
 _RETRY_MS = 600_000
 
@@ -20,6 +18,8 @@ class Originals:
 
     def __init__(self) -> None:
         self._by_key: dict[Hashable, list[Row]] = {}
+        self._ends: dict[Hashable, list[Row]] = {}
+        """The same, less some that a later call has gone on from."""
         self._parents: dict[str, Row | None] = {}
         self._continued: set[str] = set()
         self._asked: dict[Hashable, Row] = {}
@@ -29,6 +29,8 @@ class Originals:
         self._parents[row.event_id] = parent
         for key in _keys(row, call, asking=False):
             self._by_key.setdefault(key, []).append(row)
+            if key[0] is None:
+                self._ends.setdefault(key, []).append(row)
 
     def of_history(self, call: Call) -> Matches:
         """Replies are matched first: an application may have reworded or dropped what was asked, but seldom those."""
@@ -59,15 +61,21 @@ class Originals:
     def _find(self, row: Row, call: Call, taken: set[str], is_last: bool) -> Row | None:
         """The latest of the closest kind. Of twins in several conversations, one that nothing has gone on from yet."""
         for key in _keys(row, call, asking=True):
-            latest = (r for r in islice(reversed(self._by_key.get(key, ())), _CANDIDATES) if r.event_id not in taken)
-            if found := next(latest, None):
-                if is_last and key[0] is None and found.event_id in self._continued:
-                    found = next((twin for twin in latest if twin.event_id not in self._continued), found)
+            ends = self._open_ends(key) if is_last and key[0] is None else ()
+            candidates = chain(ends, reversed(self._by_key.get(key, ())))
+            if found := next((other for other in candidates if other.event_id not in taken), None):
                 if is_last:
                     self._continued.add(found.event_id)
                 taken.add(found.event_id)
                 return found
         return None
+
+    def _open_ends(self, key: Hashable) -> Iterator[Row]:
+        """Latest first."""
+        ends = self._ends.get(key, [])
+        while ends and ends[-1].event_id in self._continued:
+            ends.pop()
+        return (row for row in reversed(ends) if row.event_id not in self._continued)
 
     def _before(self, row: Row) -> Iterator[Row]:
         for _ in range(_STEPS_BACK):
