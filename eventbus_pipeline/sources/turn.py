@@ -11,6 +11,7 @@ from eventbus_pipeline.sources.piece import Piece
 from eventbus_pipeline.sources.tree import Lineage
 
 _NO_FACTS = Facts()
+_TOO_MANY_DIGITS = 17
 
 
 @dataclass
@@ -54,7 +55,11 @@ def aside(content_type: str, text: str = "") -> Piece:
 
 
 def count_of(value: object) -> int:
-    return value if type(value) is int and value > 0 else 0
+    """Also of `12.0` and `"12"`, as a program leaves them that has saved the log again. 0 of what is no count."""
+    if isinstance(value, str) and value.isascii() and value.isdigit() and len(value) < _TOO_MANY_DIGITS:
+        return int(value)
+    is_whole = type(value) is int or (type(value) is float and value.is_integer())
+    return max(int(value), 0) if is_whole and isinstance(value, int | float) else 0
 
 
 def text_of(value: object) -> str:

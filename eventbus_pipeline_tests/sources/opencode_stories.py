@@ -68,7 +68,10 @@ def busy_session(name):
     session.add("assistant", error={"name": "APIError", "data": {"message": "Overloaded"}})
     session.add("user", {"type": "compaction"})
     session.reply("So far", summary=True, tokens=TOKENS | {"total": 19, "output": 3})
-    session.add("assistant", "Without steps", tokens=TOKENS)
+    session.add(
+        "Assistant", "Without steps", tokens=TOKENS, time={"created": session.ms + 1, "completed": session.ms + 2}
+    )
+    session.add("critic", "Of a role that is new")
     return session
 
 

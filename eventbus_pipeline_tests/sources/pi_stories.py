@@ -63,7 +63,7 @@ def busy_log(session):
     log.reply(usage={"input": 0}, stopReason="error", errorMessage="Overloaded")
     log.message("bashExecution", None, command="ls", output="a.txt")
     log.add("session_info", name="First name")
-    log.add("compaction", summary="So far", usage={"input": 1000, "output": 20})
+    log.add("compaction", summary="So far", usage={"input": 1000.0, "output": "20"})
     log.add("custom_message", content="From an extension", display=True)
     log.add("usage", kind="cache_warm", model="gpt-5", usage={"cacheRead": 500})
     log.add("session_info", name="The shop")

@@ -18,7 +18,7 @@ def counts_of(usage: object) -> Counts:
     written = count_of(fields.get("cacheWriteTokens"))
     return token_counts(
         input=count_of(fields.get("inputTokens", fields.get("input"))) - read - written,
-        output=fields.get("outputTokens", fields.get("output")),
+        output=count_of(fields.get("outputTokens", fields.get("output"))),
         cache_read=read,
         cache_write=written,
     )
@@ -42,7 +42,7 @@ class Usage(msgspec.Struct):
     def of_reply(self, data: dict[str, Any], model: str | None) -> Counts:
         sitting = self.sitting
         sitting.replies += not data.get("chunkIndex")
-        counts = {} if sitting.has_receipts else token_counts(output=data.get("outputTokens"))
+        counts = {} if sitting.has_receipts else token_counts(output=count_of(data.get("outputTokens")))
         sitting.output[model or ""] = sitting.output.get(model or "", 0) + counts.get("output", 0)
         return counts
 

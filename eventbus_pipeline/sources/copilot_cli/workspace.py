@@ -19,9 +19,9 @@ def read(sink: Sink, data: bytes) -> None:
     try:
         fields = as_object(lazy.yaml.load(data, lazy.yaml.BaseLoader))  # this loader makes every value a string
     except (lazy.yaml.YAMLError, RecursionError, ValueError):
-        sink.warn(Code.FILE_NOT_READ, "It is not valid YAML, so its session has no title.")
+        sink.warn(Code.FILE_NOT_READ, "It is not valid YAML in UTF-8, so its session has no title.")
         return
     if title := as_text(fields.get("name") or fields.get("summary")):
         note = Note(SYSTEM, sink.name.split("/")[1], time_or_none(fields.get("updated_at")))
-        note.title, note.title_rank = mend_surrogates(title)[0], int(fields.get("user_named") == "true")
+        note.title, note.title_rank = mend_surrogates(title)[0], int(str(fields.get("user_named")).lower() == "true")
         sink.note(note)

@@ -4,13 +4,13 @@ What keeps changing, such as the title, is in a second, short extract. Both begi
 """
 
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from itertools import takewhile
 from typing import Any, NamedTuple
 
 from eventbus_pipeline.contract.json_input import ANY, MalformedError, as_object, decode
 from eventbus_pipeline.contract.wire import encode_line
 from eventbus_pipeline.sources.base import Extract, present
+from eventbus_pipeline.sources.logs import type_name
 from eventbus_pipeline.sources.turn import count_of
 
 KEY, VERSION = "opencode_extract", 1
@@ -34,10 +34,17 @@ class Session(NamedTuple):
 
 def record_of(record_id: str, data: bytes) -> Record:
     """What is no JSON object is kept as text, for the reader to reject by name."""
-    with suppress(MalformedError, RecursionError):
+    cause = "It is no JSON object."
+    try:
         if isinstance(value := decode(data, ANY)[0], dict):
             return value | {"id": record_id}
-    return {"id": record_id, "damaged": data.decode(errors="replace")}
+    except (MalformedError, RecursionError) as error:
+        cause = str(error)
+    return {"id": record_id, "damaged": cause, "text": data.decode(errors="replace")}
+
+
+def role_of(message: Record) -> str:
+    return type_name(message.get("role"))
 
 
 def extracts_of(session: Session) -> Iterator[Extract]:
@@ -54,9 +61,9 @@ def _lines(header: Record, session: Session) -> Iterator[Record]:
     """They end where something is still being written."""
     yield header
     messages = list(session.messages)
-    replies = [message for message, _ in messages if message.get("role") == "assistant"]
+    replies = [message for message, _ in messages if role_of(message) == "assistant"]
     for message, parts in messages:
-        if message.get("role") != "assistant":
+        if role_of(message) != "assistant":
             if parts or "damaged" in message or message is not messages[-1][0]:
                 yield {"message": _without(message, "summary"), "parts": parts}  # that is a diff, which comes later
             continue

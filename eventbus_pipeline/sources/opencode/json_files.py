@@ -16,7 +16,7 @@ def sessions(path: Path) -> Iterator[Session]:
     """The one session of this file. A message's file is written again after its last part."""
     storage, info = path.parents[2], _record(path)
     if "damaged" in info:
-        raise EventBusError(Fault(Code.MALFORMED_INPUT, "This session of OpenCode is no JSON object."))
+        raise EventBusError(Fault(Code.MALFORMED_INPUT, f"This session of OpenCode is damaged. {info['damaged']}"))
     files = sorted((storage / "message" / path.stem).glob("*.json"))
     folders = [storage / "part" / file.stem for file in files]
     yield Session(info, digest(*(str(signature(each)) for each in (path, *files, *folders))), _messages(files, folders))

@@ -15,7 +15,7 @@ from eventbus_pipeline.sources.base import LogReader, Sink
 from eventbus_pipeline.sources.claude_blocks import piece_ids
 from eventbus_pipeline.sources.logs import LogClock, skip_record, type_of
 from eventbus_pipeline.sources.opencode import rows
-from eventbus_pipeline.sources.opencode.extract import KEY, VERSION
+from eventbus_pipeline.sources.opencode.extract import KEY, VERSION, role_of
 from eventbus_pipeline.sources.opencode.parts import counts_of, pieces_of, prompt_of
 from eventbus_pipeline.sources.piece import Piece
 from eventbus_pipeline.sources.tree import ROOT, Lineage
@@ -61,7 +61,7 @@ class Reader(LogReader):
         kind = next(iter(line), "untyped")
         body, parts = as_object(line.get(kind)), [as_object(part) for part in as_list(line.get("parts"))]
         for damaged in (record for record in (body, *parts) if "damaged" in record):
-            cause = "OpenCode's record of this message or part is no JSON object."
+            cause = f"OpenCode's record of this message or part is damaged. {damaged['damaged']}"
             self._sink.reject(Code.MALFORMED_INPUT, cause, as_text(damaged.get("id")), SYSTEM)
         if KEY in line:
             self._begin(line)
@@ -116,7 +116,10 @@ class Reader(LogReader):
         model = as_text(body.get("modelID") or as_object(body.get("model")).get("modelID"))
         memory.message = _Message(own_id, memory.clock.now_ms or 0, model, body.get("summary") is True)
         memory.before[own_id] = memory.last.event_id
-        if pieces := prompt_of(self._sink, parts, own_id):
+        if role_of(body) not in ("user", "assistant"):
+            self._sink.unknown(f"role {role_of(body)}", skipped=False, record_id=own_id)
+            self._offer(own_id, [Piece("message", "system", json_text(parts))], json_text(parts))
+        elif pieces := prompt_of(self._sink, parts, own_id):
             self._offer(own_id, pieces, pieces[0].text)
         else:
             self._sink.skip("bookkeeping:message")

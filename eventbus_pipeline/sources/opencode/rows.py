@@ -15,7 +15,8 @@ BOOKKEEPING = ("agent-switched", "location-switched", "model-switched")
 def as_lines(row: Record) -> list[Record]:
     """The lines that the same message would have had from the older tables. Empty if it is no message."""
     kind, time = type_of(row), row.get("time")
-    message = {"id": row.get("id"), "time": time, "modelID": as_object(row.get("model")).get("id")}
+    role = "assistant" if kind == "assistant" else "user"
+    message = {"id": row.get("id"), "role": role, "time": time, "modelID": as_object(row.get("model")).get("id")}
     tokens = as_object(row.get("tokens"))
     tokens = tokens | {"output": count_of(tokens.get("output")) + count_of(tokens.get("reasoning")), "reasoning": 0}
     end = {"time": time, "error": row.get("error") and {"data": row["error"]}, "tokens": tokens}

@@ -9,7 +9,7 @@ from eventbus_pipeline.contract.wire import Role, json_text
 from eventbus_pipeline.sources.base import Sink, present, token_counts
 from eventbus_pipeline.sources.logs import type_name, type_of
 from eventbus_pipeline.sources.piece import Piece
-from eventbus_pipeline.sources.turn import aside, text_of
+from eventbus_pipeline.sources.turn import aside, count_of, text_of
 
 SYSTEM = "pi"
 
@@ -50,7 +50,7 @@ def recognises(record: dict[str, Any]) -> bool:
 
 def counts_of(usage: object) -> dict[str, int]:
     """pi itself keeps cached tokens out of `input`, and thinking in `output`."""
-    fields = as_object(usage)
+    fields = {name: count_of(count) for name, count in as_object(usage).items()}
     return token_counts(
         input=fields.get("input"),
         output=fields.get("output"),
