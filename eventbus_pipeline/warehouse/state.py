@@ -14,7 +14,7 @@ TABLES = ("lines", "readings", "meaning", "conversations")
 CODE = "code"
 """The entry that says which code made the files."""
 
-_SHAPING = ("*_table.py", "parquet.py", "*markup.py", "families.py", "meaning/*.py")
+_SHAPING = ("*_table.py", "parquet.py", "*markup.py", "families.py", "meaning/**/*.py")
 
 
 class Loaded(msgspec.Struct):
