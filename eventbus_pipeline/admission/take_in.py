@@ -1,6 +1,6 @@
 """The first stage of a run: take in whatever is new, and read again whatever an older reader has read."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from eventbus_pipeline.admission.stale import stale_formats
 from eventbus_pipeline.contract.errors import EventBusError, Fault
 from eventbus_pipeline.contract.run_record import FileHash
 from eventbus_pipeline.intake.collect import SEEN_FILES, Collector, Found
-from eventbus_pipeline.intake.snapshot import Retainer
+from eventbus_pipeline.intake.snapshot import Input, Retainer
 from eventbus_pipeline.ledger import held_back
 from eventbus_pipeline.ledger.entries import Ledger
 from eventbus_pipeline.ledger.mend import missing_batches
@@ -58,7 +58,7 @@ def _admit(
     """One try at admitting the new inputs, less the files that have faults. Returns the further faults."""
     ledger, stop = Ledger.load(run.folder), bool(faults) and not keep_going
     held = collector.by_file(faults) if keep_going else {}
-    inputs = [item for item in collector.found.inputs if item.draft and collector.file_of(item.origin) not in held]
+    inputs = _to_read(collector.found.inputs, lambda item: collector.file_of(item.origin) in held)
     if not inputs and not journal_backlog(run.folder, ledger):
         return []
     admission = lazy.admit.Admission(run, ledger, rules_of(run.settings), waivers, scratch)
@@ -67,6 +67,16 @@ def _admit(
         refused = collector.by_file(rejects)
         admission.count_refused(lambda item: not keep_going or collector.file_of(item.origin) in refused)
     return rejects
+
+
+def _to_read(inputs: list[Input], is_held_back: Callable[[Input], bool]) -> list[Input]:
+    """Of new inputs with the same bytes only one is read. If its file is held back, the next takes its place."""
+    drafted, chosen = {item.snapshot.sha256: item for item in inputs if item.draft}, dict[str, Input]()
+    for item in inputs:
+        twin = drafted.get(item.snapshot.sha256)
+        if twin and not is_held_back(item) and chosen.setdefault(item.snapshot.sha256, item) is item:
+            item.draft, item.links = twin.draft, twin.links
+    return list(chosen.values())
 
 
 def journal_backlog(folder: DataFolder, ledger: Ledger) -> int:

@@ -1,7 +1,9 @@
+import json
+
 import pytest
 
 from eventbus_pipeline import EventBusError
-from eventbus_pipeline_tests.support.harness import lines
+from eventbus_pipeline_tests.support.harness import lines, zipped
 from eventbus_pipeline_tests.support.inputs import chat, claude_line
 
 BOTH_WAYS = pytest.mark.parametrize("way", [["--direct"], []], ids=["direct", "dagster"])
@@ -33,3 +35,14 @@ def test_python_raises_after_the_work_is_done(bus):
     with pytest.raises(EventBusError) as caught:
         bus.run(keep_going=True)
     assert (caught.value.run_id, bus.said()) == (bus.records()[0]["run_id"], [("user", "sound")])
+
+
+def test_files_with_the_same_bytes_are_each_held_back_or_admitted_on_their_own(bus):
+    sound, faulty = [chat("sound", "kept")], [chat("faulty", "never", start=-1)]
+    bus.drop(zipped({"conversations-1.json": sound, "conversations-2.json": faulty}), "a.zip")
+    for name, content in {"b.json": sound, "c.json": faulty, "d.json": faulty}.items():
+        bus.drop(content, name)
+    assert bus.cli("run", "--direct", "--keep-going").code == 1
+    held = json.loads(bus.cli("status", "--format", "json").out)["held_back"]
+    assert [item["path"] for item in held] == ["inbox/a.zip", "inbox/c.json", "inbox/d.json", "inbox/logs/s.jsonl"]
+    assert sorted(bus.said()) == [("user", "kept"), ("user", "sound")]
