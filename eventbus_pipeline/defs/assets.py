@@ -79,13 +79,13 @@ def _report(context: dg.AssetExecutionContext, days: dict[str, DayMetadata], *, 
 
 
 @dg.asset(
-    description="One row for each admitted event of the day, staged as Parquet. Takes in the inbox and the door's "
+    description="One row for each admitted event of the day, kept in the ledger. Takes in the inbox and the door's "
     "journal: each input is retained, parsed and admitted once, however many partitions ask.",
     partitions_def=DAYS,
     backfill_policy=IN_RANGES,
     check_specs=[INPUT_CHECK],
     group_name=GROUP,
-    kinds={"python", "parquet"},
+    kinds={"python", "json"},
     metadata={"dagster/column_schema": dg.TableSchema([dg.TableColumn("line", "binary", "An event.v1 line.")])},
 )
 def parsed_exports(context: dg.AssetExecutionContext, bus: Bus, scope: Scope) -> Results:

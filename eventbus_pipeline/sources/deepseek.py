@@ -156,7 +156,7 @@ def _pieces(sink: Sink, message: _Json, key: str) -> list[Piece]:
 
 def _tool_traffic(kind: str, fragment: _Json, call_id: str) -> list[Piece]:
     """One fragment holds both what the site looked for and what it found."""
-    tool = {"name": kind.removeprefix("tool_"), "call_id": call_id}
+    tool: _Json = {"name": kind.removeprefix("tool_"), "call_id": call_id}
     asked: _Json = {name: fragment[name] for name in ("queries", "url") if name in fragment}
     found = {name: value for name, value in fragment.items() if name != "type" and name not in asked}
     failed = present(is_error=str(fragment.get("status")).upper() == "FAILED" or None)
