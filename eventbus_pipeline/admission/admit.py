@@ -14,8 +14,8 @@ from eventbus_pipeline.contract.ids import digest
 from eventbus_pipeline.contract.times import Window
 from eventbus_pipeline.intake.snapshot import Input
 from eventbus_pipeline.intake.split import LINES
-from eventbus_pipeline.ledger.entries import Ledger
 from eventbus_pipeline.ledger.entry import Rules, Snapshot
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.waivers import Waivers
 from eventbus_pipeline.sources import journal_extract
 from eventbus_pipeline.storage.files import sha256_of

@@ -20,8 +20,8 @@ from eventbus_pipeline.contract.readings import KeptRecord, Reading, Withdrawn, 
 from eventbus_pipeline.contract.wire import Required, encode_line
 from eventbus_pipeline.intake.snapshot import Input
 from eventbus_pipeline.ledger.batches import Frame, batch_path, writing_batch
-from eventbus_pipeline.ledger.entries import Ledger
 from eventbus_pipeline.ledger.entry import LEDGER_VERSION, Entry, Rules, Snapshot
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.key_rows import Flag, row_of, source_key
 from eventbus_pipeline.ledger.keys import Keys
 from eventbus_pipeline.sources import FORMATS

@@ -13,8 +13,8 @@ from eventbus_pipeline.admission.stale import stale_formats
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.times import Window
 from eventbus_pipeline.ledger.batches import BatchLostError, batch_path
-from eventbus_pipeline.ledger.entries import Ledger
 from eventbus_pipeline.ledger.entry import LEDGER_VERSION, Entry, Rules, Slice, read_entry
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.mend import Mended, draft_batches, missing_batches, offset_of, place_batches
 from eventbus_pipeline.ledger.raw import raw_faults
 from eventbus_pipeline.ledger.waivers import Waivers

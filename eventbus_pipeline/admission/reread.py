@@ -21,8 +21,8 @@ from eventbus_pipeline.contract.errors import EventBusError
 from eventbus_pipeline.intake.recognise import recognise
 from eventbus_pipeline.intake.snapshot import Input, links_of, name_of
 from eventbus_pipeline.intake.split import WHOLE
-from eventbus_pipeline.ledger.entries import Ledger
 from eventbus_pipeline.ledger.entry import Rules, Snapshot
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.key_rows import source_key
 from eventbus_pipeline.ledger.raw import copy_checked
 from eventbus_pipeline.ledger.waivers import Waivers

@@ -1,7 +1,7 @@
 """Which retained snapshots an older reader has read last."""
 
 from eventbus_pipeline.contract.errors import UnknownVersionError, unknown_version
-from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.sources import FORMATS
 
 

@@ -12,7 +12,7 @@ from eventbus_pipeline.contract.run_record import FileHash
 from eventbus_pipeline.intake.collect import SEEN_FILES, Collector, Found
 from eventbus_pipeline.intake.snapshot import Input, Retainer
 from eventbus_pipeline.ledger import held_back
-from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.mend import missing_batches
 from eventbus_pipeline.ledger.waivers import Waivers
 from eventbus_pipeline.storage.folder import JOURNAL, DataFolder

@@ -12,7 +12,7 @@ from eventbus_pipeline.bus.history import Month, measure, months, predicted_mani
 from eventbus_pipeline.contract.errors import Code, Fault
 from eventbus_pipeline.contract.wire import Integrity, Manifest, encode_document
 from eventbus_pipeline.ledger.batches import BatchReader
-from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.files import blocks, flushing, place
 from eventbus_pipeline.storage.folder import daily_path
 from eventbus_pipeline.storage.progress import Progress

@@ -9,7 +9,7 @@ from eventbus_pipeline.bus.checks import Check, fault, line_faults, load_manifes
 from eventbus_pipeline.bus.history import SEALS, Measure, Month, Seal, measure, months, slices_sealed
 from eventbus_pipeline.contract.errors import Code, Fault
 from eventbus_pipeline.contract.wire import Manifest
-from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.files import BLOCK_BYTES
 from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.storage.run import Run

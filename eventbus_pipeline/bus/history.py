@@ -13,8 +13,8 @@ import msgspec
 
 from eventbus_pipeline.contract.times import Window
 from eventbus_pipeline.contract.wire import EVENT_VERSION, MANIFEST_VERSION, ROLES, Counts, Integrity, Manifest
-from eventbus_pipeline.ledger.entries import Ledger
 from eventbus_pipeline.ledger.entry import Slice, entry_path
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.files import Signature, blocks
 from eventbus_pipeline.storage.folder import DataFolder, daily_path
 from eventbus_pipeline.storage.locks import workspace

@@ -2,7 +2,7 @@
 
 from eventbus_pipeline.bus.history import SEALS, Seal
 from eventbus_pipeline.contract.times import days_between, today
-from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.folder import DataFolder
 
 

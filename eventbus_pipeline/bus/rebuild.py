@@ -8,7 +8,7 @@ from eventbus_pipeline.bus.examine import examine_days
 from eventbus_pipeline.bus.history import SEALS, Seal, binding_seals
 from eventbus_pipeline.bus.plan import span
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, error_for, invalid_argument
-from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.files import publish
 from eventbus_pipeline.storage.locks import workspace
 from eventbus_pipeline.storage.run import Run

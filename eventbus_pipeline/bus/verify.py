@@ -4,8 +4,8 @@ from eventbus_pipeline.bus.examine import examine_days
 from eventbus_pipeline.bus.history import SEALS
 from eventbus_pipeline.contract.errors import EventBusError, Fault
 from eventbus_pipeline.contract.times import days_between
-from eventbus_pipeline.ledger.entries import Ledger
 from eventbus_pipeline.ledger.entry import Entry, read_chain
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.mend import batch_faults
 from eventbus_pipeline.ledger.raw import raw_faults
 from eventbus_pipeline.storage.run import Run

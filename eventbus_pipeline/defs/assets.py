@@ -34,7 +34,7 @@ from eventbus_pipeline.defs.reporting import (
     sealed_metadata,
 )
 from eventbus_pipeline.defs.resources import Bus, Scope, is_by_command
-from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.runs.audit import audit, audit_faults, damaged_days
 from eventbus_pipeline.runs.stages import build_days
 from eventbus_pipeline.storage.progress import Progress

@@ -7,7 +7,7 @@ from eventbus_pipeline.contract.errors import EventBusError
 from eventbus_pipeline.defs.checks import failure, fault_metadata, input_evaluation
 from eventbus_pipeline.defs.internals import log_check
 from eventbus_pipeline.defs.resources import NO_RETRIES, Bus
-from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.waivers import waive
 from eventbus_pipeline.runs.audit import damaged_days
 from eventbus_pipeline.runs.commands import rebuild_in

@@ -11,7 +11,7 @@ from pydantic import Field
 from eventbus_pipeline.bus.plan import days_waiting
 from eventbus_pipeline.intake.find import inbox_entries
 from eventbus_pipeline.intake.settle import readable_entries
-from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import at_work
 from eventbus_pipeline.storage.records import alerting, recording

@@ -18,7 +18,7 @@ from eventbus_pipeline.defs.reporting import (
     sealed_metadata,
 )
 from eventbus_pipeline.defs.resources import NO_RETRIES, TICKET_TAG, Bus
-from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.runs.watch import Memory, next_work, note_outcome, reached_a_verdict
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.warehouse.load import loaded_events

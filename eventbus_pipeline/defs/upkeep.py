@@ -12,7 +12,7 @@ from eventbus_pipeline.defs.internals import is_backfilling, shown_result
 from eventbus_pipeline.defs.recovery import close_record, is_busy, is_ours
 from eventbus_pipeline.defs.resources import Bus
 from eventbus_pipeline.defs.sensors import BUSY
-from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.runs.audit import audit_faults, damaged_days
 from eventbus_pipeline.runs.first_partition import note_first_partition
 from eventbus_pipeline.settings import Settings

@@ -18,8 +18,8 @@ from eventbus_pipeline.intake.recognise import framing_of, head_of, recognise
 from eventbus_pipeline.intake.split import LINES, WHOLE, split
 from eventbus_pipeline.intake.unpack import Member
 from eventbus_pipeline.ledger import raw
-from eventbus_pipeline.ledger.entries import Ledger
 from eventbus_pipeline.ledger.entry import Rules, Snapshot
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.sources import claimed_by
 from eventbus_pipeline.sources.base import Format
 from eventbus_pipeline.storage.files import blocks, place, sha256_of

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 from eventbus_pipeline.contract.errors import UnknownVersionError, unknown_version
 from eventbus_pipeline.ledger.batches import BatchReader
-from eventbus_pipeline.ledger.entries import Ledger
 from eventbus_pipeline.ledger.entry import Slice, read_entry
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.key_rows import FIELDS, ROW_BYTES, line_row, row_of
 from eventbus_pipeline.storage.files import BLOCK_BYTES, blocks, names_in, publish
 from eventbus_pipeline.storage.folder import DataFolder

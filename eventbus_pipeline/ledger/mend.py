@@ -16,8 +16,8 @@ from eventbus_pipeline import lazy
 from eventbus_pipeline.contract.errors import Code, Fault
 from eventbus_pipeline.contract.wire import encode_line
 from eventbus_pipeline.ledger.batches import BATCHES, BatchLostError, BatchReader, Frame, batch_path, writing_batch
-from eventbus_pipeline.ledger.entries import Ledger
 from eventbus_pipeline.ledger.entry import Entry, Slice, read_entry
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.files import names_in, publish
 from eventbus_pipeline.storage.progress import Progress
 

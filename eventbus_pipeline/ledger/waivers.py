@@ -8,7 +8,7 @@ import msgspec
 from eventbus_pipeline.contract.errors import Fault, invalid_argument
 from eventbus_pipeline.contract.times import iso, now_ms
 from eventbus_pipeline.contract.wire import encode_document
-from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.files import Signature, names_in, signature, write_atomically
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import workspace

@@ -7,7 +7,7 @@ from eventbus_pipeline.bus.history import SEALS
 from eventbus_pipeline.bus.plan import is_untouched
 from eventbus_pipeline.bus.verify import bus_faults
 from eventbus_pipeline.contract.errors import Fault
-from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.run import Run
 from eventbus_pipeline.storage.versioned import StateFile

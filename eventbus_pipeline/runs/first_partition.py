@@ -5,7 +5,7 @@ import os
 from eventbus_pipeline.bus.plan import days_waiting
 from eventbus_pipeline.contract.errors import EventBusError
 from eventbus_pipeline.contract.times import today
-from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.settings import Settings
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.versioned import StateFile

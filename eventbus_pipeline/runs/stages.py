@@ -11,7 +11,7 @@ from eventbus_pipeline.bus.plan import days_waiting, events_not_due, without_hol
 from eventbus_pipeline.contract.errors import EventBusError, invalid_argument
 from eventbus_pipeline.contract.times import days_between, today
 from eventbus_pipeline.intake.find import inbox_entries
-from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.settings import Settings
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.run import Run

@@ -9,8 +9,8 @@ from eventbus_pipeline.bus.history import SEALS, events_in
 from eventbus_pipeline.bus.plan import days_waiting, events_not_due
 from eventbus_pipeline.contract.errors import EventBusError, Fault, storage_errors
 from eventbus_pipeline.contract.run_record import RunRecord
-from eventbus_pipeline.ledger.entries import Ledger
 from eventbus_pipeline.ledger.held_back import HeldBack, held_back
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.waivers import Waivers
 from eventbus_pipeline.runs.audit import audit_faults, damaged_days
 from eventbus_pipeline.storage.alerts import untold

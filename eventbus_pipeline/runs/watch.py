@@ -14,7 +14,7 @@ from eventbus_pipeline.contract.errors import Code, EventBusError
 from eventbus_pipeline.contract.ids import digest
 from eventbus_pipeline.intake.find import inbox_entries
 from eventbus_pipeline.intake.settle import Arrival, State, arrival_of
-from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.waivers import Waivers
 from eventbus_pipeline.settings import Settings
 from eventbus_pipeline.storage.folder import DataFolder

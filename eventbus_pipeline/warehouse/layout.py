@@ -11,7 +11,7 @@ from bisect import bisect_right
 from dataclasses import dataclass, field
 
 from eventbus_pipeline.bus.history import Seal
-from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.files import names_in
 from eventbus_pipeline.warehouse.state import Loaded
 

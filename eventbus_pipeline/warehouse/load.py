@@ -10,7 +10,7 @@ from eventbus_pipeline.bus.examine import examine_days
 from eventbus_pipeline.bus.history import SEALS, Seal, events_in
 from eventbus_pipeline.bus.plan import is_untouched
 from eventbus_pipeline.contract.errors import EventBusError
-from eventbus_pipeline.ledger.entries import Ledger
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.files import names_in
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import workspace

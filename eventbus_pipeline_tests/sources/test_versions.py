@@ -17,8 +17,8 @@ from eventbus_pipeline.admission.recover import rules_of
 from eventbus_pipeline.intake.find import Kind
 from eventbus_pipeline.intake.snapshot import Input, Retainer
 from eventbus_pipeline.intake.unpack import Member
-from eventbus_pipeline.ledger.entries import Ledger
 from eventbus_pipeline.ledger.entry import Snapshot
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.settings import Settings
 from eventbus_pipeline.sources import FORMATS
 from eventbus_pipeline_tests.sources.test_odd_values import RECORDS, mutants
