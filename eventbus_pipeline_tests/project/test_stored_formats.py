@@ -4,6 +4,7 @@ Never write one of the zips again. For a new version of a format, add another be
 
 `data_folder_v1.zip` has version 1 of every stored format. `data_folder_v1_logs.zip` is what the same release made of
 logs and exports that its readers were wrong about. `data_folder_v2.zip` has the ledger with batches and readings.
+`data_folder_v2_spans.zip` has spans in the journal, and extracts of OpenCode's database.
 """
 
 import shutil
@@ -41,6 +42,16 @@ def test_it_opens_and_goes_on(bus, name):
     assert bus.sql("SELECT count(*), count(DISTINCT source_system) FROM events") == [(count + 2, 9)]
     assert bus.sql("SELECT revised_content FROM revisions WHERE bus_content = 'draft'") == [("final",)]
     assert bus.sql("SELECT count(*) FROM runs WHERE errors[1].code = 'TIMESTAMP_OUT_OF_RANGE'") == [(1,)]
+
+
+def test_its_spans_and_extracts_are_read_again_without_their_batches(bus):
+    shutil.rmtree(unpack("v2_spans", bus).root / "ledger/batches")
+    bus.run()  # one span was waiting at the door
+    assert bus.sql("SELECT source_system, list(content ORDER BY position) FROM messages GROUP BY 1 ORDER BY 1") == [
+        ("opencode", ["One", "Two"]),
+        ("otel_genai", ["Hello", "Hi", "Again?", "Yes"]),
+    ]
+    verify(data=bus.root, deep=True)
 
 
 def test_its_days_rebuild_to_the_same_bytes_without_staged(bus):
