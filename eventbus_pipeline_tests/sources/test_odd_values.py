@@ -122,6 +122,6 @@ def test_no_odd_value_crashes_a_reader_or_spoils_the_bus(bus, name):
     assert (
         sum(len(list(reader.events(day))) for day in reader.days()) == bus.sql("SELECT count(*) FROM events")[0][0] > 20
     )
-    for view in views():
-        assert bus.cli("query", f"FROM {view.name}", "--format", "json").code == 0, view.name
+    bus.sql("; ".join(f"CREATE TEMP TABLE all_of_{view.name} AS FROM {view.name}" for view in views()))
+    assert bus.cli("query", "FROM events", "--format", "json").code == 0
     assert bus.cli("report", "--out", bus.root / "report.html").code == 0
