@@ -73,7 +73,7 @@ def settings(tmp_path):
         yield {
             "EVENTBUS_CELERY_URL": f"redis://127.0.0.1:{redis_port}/0",
             "EVENTBUS_POSTGRES_URL": f"postgresql+psycopg2://bus@127.0.0.1:{postgres_port}/postgres",
-            "EVENTBUS_CELERY_RETRY_SECONDS": "60",
+            "EVENTBUS_CELERY_RETRY_SECONDS": "240",  # longer than any step, or a live one is sent again and again
             "EVENTBUS_INBOX_SETTLE_SECONDS": "9999",  # the sensor leaves the export to the backfill
         }
 
