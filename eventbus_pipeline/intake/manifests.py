@@ -22,18 +22,16 @@ class _Manifest(msgspec.Struct):
     data_files: list[_Part]
 
 
-def conversation_zips(content: bytes) -> list[str] | None:
+def zips_named_in(path: Path) -> list[str] | None:
     """The names of the zips that hold conversations, or None if this is no such manifest."""
+    is_named_so = path.suffix.lower() == ".json" and "manifest" in path.name.lower()
+    if not (is_named_so and path.is_file() and path.stat().st_size <= _LARGEST_BYTES):
+        return None
     try:
-        parts = msgspec.json.decode(b"".join(as_utf8([content])), type=_Manifest).data_files
+        parts = msgspec.json.decode(b"".join(as_utf8([path.read_bytes()])), type=_Manifest).data_files
     except (ValueError, RecursionError, EventBusError):
         return None
     return [part.filename for part in parts if part.category.lower() == "conversations"]
-
-
-def zips_named_in(path: Path) -> list[str] | None:
-    is_likely = path.suffix.lower() == ".json" and path.is_file() and path.stat().st_size <= _LARGEST_BYTES
-    return conversation_zips(path.read_bytes()) if is_likely and "manifest" in path.name.lower() else None
 
 
 def missing_parts(origin: str, missing: list[str], *, alone: bool) -> Fault:
