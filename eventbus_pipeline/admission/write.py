@@ -55,6 +55,7 @@ def write_lines(
     for start, end in pairwise([0, *breaks.tolist(), len(numbers)]):
         tasks.setdefault(int(ends[start]) // _TASK_BYTES, []).append(numbers[start:end])
     work = (_Lines(candidates.spills, list(map(candidates.whereabouts, cuts))) for cuts in tasks.values())
+    workers.expect(int(ends[-1]))
     slices, progress = list[Slice](), Progress("Writing the batch", len(numbers))
     for cuts, frames in zip(tasks.values(), workers.map(_line_frames, work), strict=True):
         for cut, frame in zip(cuts, frames, strict=True):
@@ -78,6 +79,7 @@ def write_readings(
             about = list(zip(*(column.tolist() for column in columns), strict=True))
             yield _Readings(candidates.spills, candidates.whereabouts(verdict.later[cut]), about, rereading)
 
+    workers.expect(int(candidates.places["size"][verdict.later].sum(dtype=np.int64)))
     for frame in workers.map(_reading_frame, tasks()):
         batch.add(frame, readings=True)
 

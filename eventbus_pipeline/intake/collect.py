@@ -138,7 +138,6 @@ class Collector:
             known = [Input(name, snapshot) for name, sha in seen.snapshots if (snapshot := self._retainer.known(sha))]
             if len(known) == len(seen.snapshots):
                 return Found(known, Counter(seen.skipped))
-        self._run.workers.expect(before[0] * (4 if path.suffix.lower() == ".zip" else 1))
         try:
             for member in Unpacker(path, self._run.settings, self._scratch).members(origin, kind):
                 self._member(member, path, found)

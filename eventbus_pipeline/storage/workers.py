@@ -17,6 +17,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from itertools import chain, islice
 from pathlib import Path
 from queue import SimpleQueue
 from typing import TypeVar, cast
@@ -34,20 +35,21 @@ LEAN = {"ARROW_DEFAULT_MEMORY_POOL": "system", "OPENBLAS_NUM_THREADS": "1"}
 
 
 class Workers:
-    """Runs tasks in order of results, in this process until the work is large enough for more."""
+    """Runs tasks in this process, unless there are several and the work is large enough to pay for more."""
 
     def __init__(self, count: int) -> None:
-        self._count = count
+        self._count, self._is_worthwhile = count, False
         self._processes: list[subprocess.Popen[bytes]] = []
         self._idle: SimpleQueue[subprocess.Popen[bytes]] = SimpleQueue()
 
     def expect(self, work_bytes: int) -> None:
-        """Start the processes if this much work pays for them."""
-        if self._processes or self._count == 1 or work_bytes < WORTHWHILE_BYTES:
-            return
+        """Say how much work the next calls of `map` bring."""
+        self._is_worthwhile = self._count > 1 and work_bytes >= WORTHWHILE_BYTES
+
+    def _start(self) -> None:
         search_path = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
         environment = os.environ | LEAN | {"PYTHONPATH": os.pathsep.join(search_path)}
-        for _ in range(self._count):
+        for _ in range(self._count - len(self._processes)):
             command = [sys.executable, "-P", "-m", __name__, str(os.getpid())]
             process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
             self._processes.append(process)
@@ -55,13 +57,16 @@ class Workers:
 
     def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Generator[Result, None, None]:
         """Results in the order of the tasks, so that nothing depends on the number of workers."""
-        if not self._processes:
-            yield from map(function, tasks)
+        rest = iter(tasks)
+        first = list(islice(rest, 2))
+        if len(first) < 2 or not self._is_worthwhile:
+            yield from map(function, chain(first, rest))
             return
+        self._start()
         threads = ThreadPoolExecutor(self._count)
         running: deque[Future[Result]] = deque()
         try:
-            for task in tasks:
+            for task in chain(first, rest):
                 running.append(threads.submit(self._call, function, task))
                 if len(running) > 3 * self._count:
                     yield running.popleft().result()

@@ -28,6 +28,8 @@ class Shard:
     decide: list[int]
     keep: list[int]
     files: list[str]
+    rows: int
+    """Of the conversations to decide."""
 
 
 @dataclass
@@ -88,9 +90,10 @@ class Directory:
         shards = []
         for number in sorted(touched | set(shard[changed].tolist())):
             mine = shard == number
-            files = np.unique(self.parts["file"][(mine & changed)[owner]]).tolist()
+            parts = self.parts[(mine & changed)[owner]]
+            files = sorted(self.files[file] for file in set(parts["file"].tolist()))
             decide, keep = conversations[mine & changed].tolist(), conversations[mine & ~changed].tolist()
-            shards.append(Shard(number, decide, keep, sorted(self.files[file] for file in files)))
+            shards.append(Shard(number, decide, keep, files, int(parts["rows"].sum())))
         return shards
 
     def shards(self) -> list[int]:

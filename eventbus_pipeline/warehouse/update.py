@@ -16,6 +16,8 @@ from eventbus_pipeline.warehouse.state import CODE, LOADED, Loaded, code_hash, d
 from eventbus_pipeline.warehouse.summary import Summary
 
 _SHARDED = ("meaning", "conversations")
+_ROW_COST_BYTES = 1000
+"""Deciding about one row takes as long as loading this much of a day."""
 
 
 def update_tables(run: Run, work: Work, scratch: Path) -> None:
@@ -31,6 +33,7 @@ def update_tables(run: Run, work: Work, scratch: Path) -> None:
         sound = [n for n in directory.shards() if all(_shard_name(table, n) in work.kept for table in _SHARDED)]
         shards = directory.plan(sound)
         tasks = [_shard_task(shard, home, drafts, scratch) for shard in shards]
+        run.workers.expect(_ROW_COST_BYTES * sum(shard.rows for shard in shards))
         progress = Progress("Deciding conversations", sum(len(task.decide) for task in tasks))
         for shard, task, _ in zip(shards, tasks, run.workers.map(write_shard, tasks), strict=True):
             for table, draft in task.drafts.items():
