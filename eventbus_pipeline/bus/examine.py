@@ -1,18 +1,24 @@
 """Runs the checks over days, and remembers which passed."""
 
+import hashlib
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import BinaryIO
 
 import msgspec
 
 from eventbus_pipeline.bus.checks import Check, fault, line_faults, load_manifest, manifest_faults
-from eventbus_pipeline.bus.history import SEALS, Measure, Month, Seal, measure, months, slices_sealed
+from eventbus_pipeline.bus.history import SEALS, Measure, Month, Part, Seal, measure, months, slices_sealed
 from eventbus_pipeline.contract.errors import Code, Fault
 from eventbus_pipeline.contract.wire import Manifest
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.files import BLOCK_BYTES
 from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.storage.run import Run
+
+_PART_BYTES = 4_000_000
+"""The warehouse loads a large day in parts of this size, so that it loads only the last when the day has grown."""
 
 
 @dataclass
@@ -46,12 +52,14 @@ def _examine_month(task: Month) -> list[Examined]:
 
 
 def _examine(month: Month, day: str) -> Examined:
-    folder, result, roles = month.folder, Examined(day), Counter[str]()
+    folder, result, roles, parts = month.folder, Examined(day), Counter[str](), list[Part]()
     signatures, manifest = folder.signatures(day), load_manifest(folder, day)
     try:
         with folder.day_file(day).open("rb", buffering=BLOCK_BYTES // 8) as file:
-            result.faults += line_faults(file, day, month.window, roles)
             found = measure(file, month.slices.get(day, []))
+            file.seek(0)
+            lines = _noting_parts(file, parts) if found.size > _PART_BYTES else file
+            result.faults += line_faults(lines, day, month.window, roles)
     except FileNotFoundError:
         found = None
         result.faults.append(fault(Check.DAY_FILE_PRESENT, day, "The day file is missing."))
@@ -62,11 +70,20 @@ def _examine(month: Month, day: str) -> Examined:
     if found and month.with_ledger and (cause := history_objection(month, day, found)):
         result.faults.append(fault(Check.ONLY_APPENDED, day, cause))
     if found and not result.faults:
-        result.seal = Seal(found.sha256, found.size, dict(roles), signatures, month.ledger_entries)
+        result.seal = Seal(found.sha256, found.size, dict(roles), signatures, month.ledger_entries, parts)
     elif month.ledger_entries and is_unfinished(month, day, manifest, found):
         remedy = f"Run `eventbus run`, or `eventbus rebuild {day}`."
         result.faults, result.unfinished = [replace(f, remediation=remedy) for f in result.faults], True
     return result
+
+
+def _noting_parts(file: BinaryIO, parts: list[Part]) -> Iterator[bytes]:
+    offset, number = 0, 1
+    while lines := file.readlines(_PART_BYTES):
+        data = b"".join(lines)
+        parts.append(Part(offset, len(data), number, len(lines), hashlib.sha256(data).hexdigest()))
+        offset, number = offset + len(data), number + len(lines)
+        yield from lines
 
 
 def history_objection(month: Month, day: str, found: Measure) -> str | None:

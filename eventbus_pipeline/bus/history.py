@@ -22,7 +22,17 @@ from eventbus_pipeline.storage.run import Run
 from eventbus_pipeline.storage.versioned import StateFile
 
 
-class Seal(msgspec.Struct):
+class Part(msgspec.Struct):
+    """Whole lines of a day file. Appending to the file changes no part but the last."""
+
+    offset: int
+    bytes: int
+    first_line: int
+    lines: int
+    sha256: str
+
+
+class Seal(msgspec.Struct, omit_defaults=True):
     """A day as it was when it last passed every check. Its size is a floor: a day file never shrinks."""
 
     sha256: str
@@ -31,6 +41,12 @@ class Seal(msgspec.Struct):
     signatures: tuple[Signature | None, Signature | None] | None
     """Of the day file and the manifest. None once a check has failed, so that every run looks again."""
     ledger_entries: int = 0
+    cut: list[Part] = []
+    """Only of a day that has more than one part."""
+
+    @property
+    def parts(self) -> list[Part]:
+        return self.cut or [Part(0, self.bytes, 1, sum(self.roles.values()), self.sha256)]
 
 
 SEALS = StateFile[Seal]("state/seals.json", "seals.v1", Seal)

@@ -3,21 +3,23 @@
 A file for each day would make every query open a thousand, and a file for each month would make one new day
 rewrite its month. So days that are loaded together share a file of bounded size, which is named after the
 first and last of them and keeps that span. It is replaced in one rename, so no query sees a day twice.
+Of a large day that file holds the first part, and each further part has a file to itself.
 """
 
 import hashlib
 import re
 from bisect import bisect_right
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from eventbus_pipeline.bus.history import Seal
+from eventbus_pipeline.bus.history import Part, Seal
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.files import names_in
 from eventbus_pipeline.warehouse.state import Loaded
 
 _NAME = re.compile(r"(\d{4}-\d\d-\d\d)_(\d{4}-\d\d-\d\d)\.parquet")
 _FILE_BYTES = 4_000_000
-"""Of the bus's lines. A larger day has a file to itself."""
+"""Of the bus's lines."""
 _READINGS_BYTES = 1_000_000
 """New readings are added to the last file while it is smaller than this."""
 
@@ -29,7 +31,7 @@ class Work:
     kept: dict[str, Loaded] = field(default_factory=dict)
     sources: dict[str, str] = field(default_factory=dict)
     """For each file to write, what it is made from."""
-    lines: dict[str, dict[str, Seal]] = field(default_factory=dict)
+    lines: dict[str, dict[str, Part]] = field(default_factory=dict)
     readings: dict[str, list[int]] = field(default_factory=dict)
     """The ledger entries whose readings go into the file."""
     extends: str | None = None
@@ -38,12 +40,14 @@ class Work:
 
 def work_for(ledger: Ledger, seals: dict[str, Seal], sound: dict[str, Loaded], all_sound: bool) -> Work | None:
     work = Work({name: file for name, file in sound.items() if not name.startswith(("lines/", "readings/"))})
-    for file, days in _day_files(names_in(ledger.folder / "warehouse/lines"), seals).items():
-        name, source = f"lines/{file}", hashlib.sha256("".join(seals[day].sha256 for day in days).encode()).hexdigest()
+    for name, parts in _line_files(names_in(ledger.folder / "warehouse/lines"), seals):
+        source = hashlib.sha256(
+            "".join(f"{part.first_line}{part.sha256}" for part in parts.values()).encode()
+        ).hexdigest()
         if name in sound and sound[name].source == source:
             work.kept[name] = sound[name]
         else:
-            work.sources[name], work.lines[name] = source, {day: seals[day] for day in days}
+            work.sources[name], work.lines[name] = source, parts
     _plan_readings(work, ledger, sound)
     return None if all_sound and work.kept.keys() == sound.keys() and not work.sources else work
 
@@ -63,8 +67,16 @@ def _plan_readings(work: Work, ledger: Ledger, sound: dict[str, Loaded]) -> None
         work.sources[name], work.readings[name] = f"{ledger.size}:{ledger.last_hash}", entries
 
 
-def _day_files(existing: list[str], seals: dict[str, Seal]) -> dict[str, list[str]]:
-    """The days with events that each file is to hold, by the file's name."""
+def _line_files(existing: list[str], seals: dict[str, Seal]) -> Iterator[tuple[str, dict[str, Part]]]:
+    for (first, last), days in sorted(_spans(existing, seals).items()):
+        yield f"lines/{first}_{last}.parquet", {day: seals[day].parts[0] for day in days}
+        for day in days:
+            for number, part in enumerate(seals[day].cut[1:], 2):
+                yield f"lines/{day}_part{number:04}.parquet", {day: part}
+
+
+def _spans(existing: list[str], seals: dict[str, Seal]) -> dict[tuple[str, str], list[str]]:
+    """The days with events that lie in each file's span."""
     spans: list[tuple[str, str]] = []
     for found in filter(None, map(_NAME.fullmatch, sorted(existing))):
         if not spans or spans[-1][1] < found[1]:
@@ -82,5 +94,4 @@ def _day_files(existing: list[str], seals: dict[str, Seal]) -> dict[str, list[st
             size, gap = 0, before
         new[-1].append(day)
         size += seals[day].bytes
-    groups = kept | {(days[0], days[-1]): days for days in new}
-    return {f"{first}_{last}.parquet": days for (first, last), days in sorted(groups.items())}
+    return kept | {(days[0], days[-1]): days for days in new}

@@ -10,7 +10,7 @@ import msgspec
 import pyarrow as pa
 
 from eventbus_pipeline.bus.checks import Check, fault
-from eventbus_pipeline.bus.history import Seal
+from eventbus_pipeline.bus.history import Part
 from eventbus_pipeline.contract.errors import EventBusError
 from eventbus_pipeline.contract.readings import conversation_key, digest_of
 from eventbus_pipeline.contract.times import DAY_MS, start_ms
@@ -34,7 +34,7 @@ _DECODER, _encode = msgspec.json.Decoder(_OwnEvent), msgspec.json.Encoder().enco
 
 class LinesTask(NamedTuple):
     folder: DataFolder
-    seals: dict[str, Seal]
+    parts: dict[str, Part]
     draft: Path
 
 
@@ -43,8 +43,8 @@ def write_lines(task: LinesTask) -> Summary:
     with writer("lines", task.draft) as file:
         pending: list[pa.Table] = []
         size = 0
-        for day, seal in task.seals.items():
-            for table, block_bytes in _tables(task.folder, day, seal, summary):
+        for day, part in task.parts.items():
+            for table, block_bytes in _tables(task.folder, day, part, summary):
                 if pending and size + block_bytes > _ROW_GROUP_BYTES:
                     file.write_table(pa.concat_tables(pending))
                     pending, size = [], 0
@@ -54,22 +54,23 @@ def write_lines(task: LinesTask) -> Summary:
     return summary
 
 
-def _tables(folder: DataFolder, day: str, seal: Seal, summary: Summary) -> Iterator[tuple[pa.Table, int]]:
+def _tables(folder: DataFolder, day: str, part: Part, summary: Summary) -> Iterator[tuple[pa.Table, int]]:
     """Reads the bytes that were sealed, even if a commit has appended more since."""
-    digest, left, lines = hashlib.sha256(), seal.bytes, 0
+    digest, left, lines = hashlib.sha256(), part.bytes, 0
     with folder.day_file(day).open("rb") as file:
+        file.seek(part.offset)
         while left and (block := file.read(min(left, BLOCK_BYTES))):
             if not block.endswith(b"\n"):
                 block += file.readline(left - len(block))
             digest.update(block)
             left -= len(block)
             try:
-                table = _table(block, start_ms(day) // DAY_MS, lines + 1, summary)
+                table = _table(block, start_ms(day) // DAY_MS, part.first_line + lines, summary)
             except ValueError:
                 break
             yield table, len(block)
             lines += table.num_rows
-    if digest.hexdigest() != seal.sha256 or lines != sum(seal.roles.values()):
+    if digest.hexdigest() != part.sha256 or lines != part.lines:
         raise EventBusError(fault(Check.MANIFEST_MATCHES, day, "The day file has changed since it was checked."))
 
 

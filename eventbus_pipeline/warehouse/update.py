@@ -59,14 +59,14 @@ def _write_rows(run: Run, work: Work, drafts: dict[str, Path], flush: Callable[[
     for name, entries in work.readings.items():
         begins_as = run.folder / "warehouse" / name if name == work.extends else None
         tasks[name] = (write_readings, ReadingsTask(run.folder, begins_as, entries, drafts[name]))
-    tasks |= {name: (write_lines, LinesTask(run.folder, seals, drafts[name])) for name, seals in work.lines.items()}
-    run.workers.expect(sum(seal.bytes for seals in work.lines.values() for seal in seals.values()))
+    tasks |= {name: (write_lines, LinesTask(run.folder, parts, drafts[name])) for name, parts in work.lines.items()}
+    run.workers.expect(sum(part.bytes for parts in work.lines.values() for part in parts.values()))
     summaries, progress = {}, Progress("Loading the warehouse", len(tasks))
     for name, summary in zip(tasks, run.workers.map(_call, tasks.values()), strict=True):
         summaries[name] = summary
         flush(drafts[name])
         progress.advance()
-    run.record.counters.days_loaded += sum(map(len, work.lines.values()))
+    run.record.counters.days_loaded += len({day for parts in work.lines.values() for day in parts})
     return summaries
 
 

@@ -58,6 +58,25 @@ def test_only_the_files_whose_days_changed_are_written(bus, monkeypatch):
     assert take(0, 4, 8) == ["03_03", "07_07", "11_11"]
 
 
+def test_of_a_large_day_that_grows_only_the_last_part_is_written(bus, other, monkeypatch):
+    def files():
+        return {path.stem: path.stat().st_ino for path in bus.root.glob("warehouse/lines/2*")}
+
+    exports = [[chat("c", *(f"text {number}" for number in range(count)))] for count in (1, 5, 8)]
+    with monkeypatch.context() as small:
+        small.setattr("eventbus_pipeline.bus.examine._PART_BYTES", 700)  # two of these lines
+        for export in exports:
+            before = files()
+            bus.take(export)
+    assert sorted(name for name, inode in files().items() if before.get(name) != inode) == [
+        "2025-03-03_part0003",
+        "2025-03-03_part0004",
+    ]
+    for export in exports:
+        other.take(export)
+    assert (len(files()), bus.sql("FROM events ORDER BY line")) == (4, other.sql("FROM events ORDER BY line"))
+
+
 @pytest.mark.comments
 def test_an_empty_bus_has_every_view_with_a_comment_on_every_column(bus):
     assert bus.run().status == "empty_success"
