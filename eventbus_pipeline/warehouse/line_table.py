@@ -1,32 +1,45 @@
 """Writes verified days as a file of the table `lines`. Runs in the workers."""
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Iterator
-from operator import attrgetter
+from itertools import compress
+from operator import attrgetter, xor
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import msgspec
-import pyarrow as pa
+from xxhash import xxh3_64_intdigest
 
 from eventbus_pipeline.bus.checks import Check, fault
 from eventbus_pipeline.bus.history import Part
 from eventbus_pipeline.contract.errors import EventBusError
-from eventbus_pipeline.contract.readings import conversation_key, digest_of
+from eventbus_pipeline.contract.readings import conversation_key
 from eventbus_pipeline.contract.times import DAY_MS, start_ms
-from eventbus_pipeline.contract.wire import Event, Required, json_text
-from eventbus_pipeline.storage.files import BLOCK_BYTES
+from eventbus_pipeline.contract.wire import Event, Required, Source, json_text
 from eventbus_pipeline.storage.folder import DataFolder
-from eventbus_pipeline.warehouse.markup import may_hold_markup, readable
-from eventbus_pipeline.warehouse.meaning.rows import links_of, row_of
+from eventbus_pipeline.warehouse.markup import readable
+from eventbus_pipeline.warehouse.meaning.rows import links_of, may_link, row_of
 from eventbus_pipeline.warehouse.parquet import table_of, writer
 from eventbus_pipeline.warehouse.summary import Summary
 
 _ROW_GROUP_BYTES = 8_000_000
+_BLOCK_BYTES = 200_000
+"""What is decoded at once stays in the processor's cache."""
+_OF_THE_EVENT = {name: attrgetter(name) for name in ("event_id", "timestamp_ms", "role", "title")} | {
+    name: attrgetter(f"source.{name}") for name in Source.__struct_fields__
+}
+_CONVERSATION = attrgetter("source_system", "conversation_id")
+
+_Columns = defaultdict[str, list[Any]]
+
+
+class _OwnSource(Source, forbid_unknown_fields=True, gc=False):
+    pass
 
 
 class _OwnEvent(Event, forbid_unknown_fields=True, gc=False):
-    pass
+    source: _OwnSource
 
 
 _DECODER, _encode = msgspec.json.Decoder(_OwnEvent), msgspec.json.Encoder().encode
@@ -39,77 +52,64 @@ class LinesTask(NamedTuple):
 
 
 def write_lines(task: LinesTask) -> Summary:
-    summary = Summary()
+    summary, columns, size = Summary(), _Columns(list), 0
     with writer("lines", task.draft) as file:
-        pending: list[pa.Table] = []
-        size = 0
         for day, part in task.parts.items():
-            for table, block_bytes in _tables(task.folder, day, part, summary):
-                if pending and size + block_bytes > _ROW_GROUP_BYTES:
-                    file.write_table(pa.concat_tables(pending))
-                    pending, size = [], 0
-                pending.append(table)
-                size += block_bytes
-        file.write_table(pa.concat_tables(pending))
+            if size and size + part.bytes > _ROW_GROUP_BYTES:
+                file.write_table(table_of("lines", columns))
+                columns, size = _Columns(list), 0
+            day_number, number = start_ms(day) // DAY_MS, part.first_line
+            for block in _blocks(task.folder, day, part):
+                number += _add_rows(block, day_number, number, columns, summary)
+            size += part.bytes
+        file.write_table(table_of("lines", columns))
     return summary
 
 
-def _tables(folder: DataFolder, day: str, part: Part, summary: Summary) -> Iterator[tuple[pa.Table, int]]:
-    """Reads the bytes that were sealed, even if a commit has appended more since."""
-    digest, left, lines = hashlib.sha256(), part.bytes, 0
+def _blocks(folder: DataFolder, day: str, part: Part) -> Iterator[memoryview]:
+    """The bytes that were sealed, even if a commit has appended more since. Each block is whole lines."""
     with folder.day_file(day).open("rb") as file:
         file.seek(part.offset)
-        while left and (block := file.read(min(left, BLOCK_BYTES))):
-            if not block.endswith(b"\n"):
-                block += file.readline(left - len(block))
-            digest.update(block)
-            left -= len(block)
-            try:
-                table = _table(block, start_ms(day) // DAY_MS, part.first_line + lines, summary)
-            except ValueError:
-                break
-            yield table, len(block)
-            lines += table.num_rows
-    if digest.hexdigest() != part.sha256 or lines != part.lines:
+        data = file.read(part.bytes)
+    if hashlib.sha256(data).hexdigest() != part.sha256:
         raise EventBusError(fault(Check.MANIFEST_MATCHES, day, "The day file has changed since it was checked."))
+    start = 0
+    while start < len(data):
+        end = data.find(b"\n", start + _BLOCK_BYTES) + 1 or len(data)
+        yield memoryview(data)[start:end]
+        start = end
 
 
-def _table(block: bytes, day: int, first_line: int, summary: Summary) -> pa.Table:
+def _add_rows(block: memoryview, day: int, first_line: int, columns: _Columns, summary: Summary) -> int:
     events, extras = _decode(block)
-    rows = [row_of(event, imported=extra is not None) for event, extra in zip(events, extras, strict=True)]
+    texts = [event.content.encode() for event in events]
+    rows = list(map(row_of, events, texts, [extra is not None for extra in extras]))
     readings, keys = list(map(_encode, rows)), range(day << 32 | first_line, (day << 32 | first_line) + len(rows))
-    known = {pair: conversation_key(*pair) for pair in set(map(attrgetter("source_system", "conversation_id"), rows))}
-    conversations = [known[row.source_system, row.conversation_id] for row in rows]
-    for key, conversation, row, reading in zip(keys, conversations, rows, readings, strict=True):
-        summary.add(conversation, digest_of(reading) ^ key)
+    pairs = list(map(_CONVERSATION, rows))
+    conversations = list(map({pair: conversation_key(*pair) for pair in set(pairs)}.__getitem__, pairs))
+    summary.add(conversations, map(xor, map(xxh3_64_intdigest, readings), keys))
+    for conversation, row in compress(zip(conversations, rows, strict=True), map(may_link, rows)):
         summary.link(conversation, links_of(row))
-    columns: dict[str, Any] = {
-        **{
-            name: list(map(attrgetter(name), events))
-            for name in ("event_id", "timestamp_ms", "role", "content", "title")
-        },
-        **{
-            name: list(map(attrgetter(f"source.{name}"), events))
-            for name in ("source_system", "source_record_id", "source_uri")
-        },
-        "readable_content": list(map(readable, events)) if may_hold_markup(block) else [None] * len(events),
-        "details": list(map(_details, events, extras)),
-    }
-    return table_of(
-        "lines", columns | {"key": keys, "conversation": conversations, "day": [day] * len(rows), "reading": readings}
-    )
+    for name, value_of in _OF_THE_EVENT.items():
+        columns[name] += map(value_of, events)
+    columns["key"] += keys
+    columns["conversation"] += conversations
+    columns["day"] += [day] * len(rows)
+    columns["content"] += texts
+    columns["readable_content"] += map(readable, events)
+    columns["details"] += map(_details, events, extras)
+    columns["reading"] += readings
+    return len(rows)
 
 
-def _decode(block: bytes) -> tuple[list[Event], list[dict[str, Any] | None]]:
+def _decode(block: memoryview) -> tuple[list[Event], list[dict[str, Any] | None]]:
     """The events, and for each imported one the fields that this release does not know."""
-    if b'"original_source_uri"' not in block:
-        try:
-            events: list[Event] = list(_DECODER.decode_lines(block))
-            return events, [None] * len(events)
-        except msgspec.ValidationError:
-            pass
-    pairs = [_with_extra(document) for document in msgspec.json.Decoder().decode_lines(block)]
-    return [event for event, _ in pairs], [extra for _, extra in pairs]
+    try:
+        events: list[Event] = list(_DECODER.decode_lines(block))
+    except msgspec.ValidationError:
+        pairs = [_with_extra(document) for document in msgspec.json.Decoder().decode_lines(block)]
+        return [event for event, _ in pairs], [extra for _, extra in pairs]
+    return events, [None] * len(events)
 
 
 def _details(event: Event, extra: dict[str, Any] | None) -> str | None:

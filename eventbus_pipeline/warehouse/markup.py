@@ -15,22 +15,20 @@ _OPENING = re.compile(r'(?<!`):::(?:writing\{(?:"[^"\n]*"|[^"}\n])*\}|(?:writing
 _SUBJECT = re.compile(r'\bsubject="([^"]+)"')
 
 
-def may_hold_markup(utf8: bytes) -> bool:
-    """A quick look at many lines at once: ChatGPT's markers begin with one of these two bytes."""
-    return 0xEE in utf8 or 0xE3 in utf8 or any(mark in utf8 for mark in (b'"shown":', b":::", b"{{file:", b"<ant"))
-
-
 def readable(event: Event) -> str | None:
     """The text as the person saw it, or None if that is the content."""
-    shown = event.facts.shown if event.facts else None
-    if event.source.source_system == "claude_export" and event.role == "assistant" and "<ant" in event.content:
-        shown = without_artifact_tags(event.content if shown is None else shown)
+    content, shown = event.content, event.facts.shown if event.facts else None
+    reply_of = event.source.source_system if event.role == "assistant" else None
+    if reply_of == "claude_export" and "<ant" in content:
+        shown = without_artifact_tags(content if shown is None else shown)
     if shown is not None:
         return shown
-    text = resolve_markers(event.content, event.citations)
-    if ":::" in event.content and event.role == "assistant" and event.source.source_system == "chatgpt_export":
-        text = without_fences(event.content if text is None else text)
-    return None if text == event.content else text
+    # One character is found many times as fast as several, so it is looked for first.
+    if "†" in content or "\ue200" in content or "\ue203" in content or ("{" in content and "{{file:" in content):
+        shown = resolve_markers(content, event.citations)
+    if reply_of == "chatgpt_export" and ":" in content and ":::" in content:
+        shown = without_fences(content if shown is None else shown)
+    return None if shown == content else shown
 
 
 def without_fences(text: str) -> str:
@@ -54,10 +52,8 @@ def without_fences(text: str) -> str:
     return shown if text.endswith("\n") else shown.removesuffix("\n")
 
 
-def resolve_markers(text: str, citations: list[dict[str, Any]] | None) -> str | None:
-    """The text with ChatGPT's markers resolved, or None if it has none."""
-    if "†" not in text and "\ue200" not in text and "\ue203" not in text and "{{file:" not in text:
-        return None
+def resolve_markers(text: str, citations: list[dict[str, Any]] | None) -> str:
+    """The text with ChatGPT's markers resolved."""
     sources: dict[str, dict[str, None]] = {}
     for citation in citations or []:
         label = ", ".join(str(citation[name]) for name in ("title", "url") if citation.get(name))

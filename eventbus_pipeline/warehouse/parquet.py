@@ -1,6 +1,6 @@
 """The warehouse's four tables, as Parquet files. Workers load this module, and whatever writes a table."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +48,7 @@ SCHEMAS = {
 _REPEATING = ["role", "title", "source_system", "source_uri", "standing", "conversation_id", "model", "content_type"]
 
 
-def table_of(name: str, columns: dict[str, Sequence[Any]]) -> pa.Table:
+def table_of(name: str, columns: Mapping[str, Sequence[Any]]) -> pa.Table:
     schema = SCHEMAS[name]
     return pa.table([pa.array(columns[field.name], field.type) for field in schema], schema=schema)
 

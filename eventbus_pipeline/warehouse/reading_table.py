@@ -65,12 +65,12 @@ def _row(serial: int, reading: Reading, summary: Summary) -> dict[str, Any] | No
         row["withdraws"] = reading.serial
     else:
         return None
-    summary.add(row["conversation"], digest_of(f"{serial} {row.get('reading')}".encode()))
+    summary.add([row["conversation"]], [digest_of(f"{serial} {row.get('reading')}".encode())])
     return row | {"serial": serial}
 
 
 def _of_event(serial: int, later: Later, summary: Summary) -> dict[str, Any]:
-    event, row = later.event, row_of(later.event)
+    event, row = later.event, row_of(later.event, later.event.content.encode())
     row.serial, row.has_line_text = serial, later.same_text is not None
     conversation = conversation_key(*row.conversation)
     summary.link(conversation, [(later.line_conversation, True), *links_of(row)])

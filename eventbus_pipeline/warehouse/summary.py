@@ -1,8 +1,11 @@
 """What a Parquet file holds of each conversation, so that a change in it leads to the conversations concerned."""
 
 from array import array
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import groupby
+from operator import itemgetter
 
 _63_BITS = (1 << 63) - 1
 
@@ -11,13 +14,16 @@ _63_BITS = (1 << 63) - 1
 class Summary:
     fingerprints: dict[int, int] = field(default_factory=dict)
     """By `conversation_key`: a number that changes with any of its rows in this file."""
-    rows: dict[int, int] = field(default_factory=dict)
+    rows: Counter[int] = field(default_factory=Counter)
     links: "array[int]" = field(default_factory=lambda: array("q"))
     """Triples of a conversation, a key that it has, and whether it asks for that key."""
 
-    def add(self, conversation: int, fingerprint: int, rows: int = 1) -> None:
-        self.fingerprints[conversation] = (self.fingerprints.get(conversation, 0) + fingerprint) & _63_BITS
-        self.rows[conversation] = self.rows.get(conversation, 0) + rows
+    def add(self, conversations: list[int], fingerprints: Iterable[int]) -> None:
+        """Each argument has a value for each row."""
+        self.rows.update(conversations)
+        for conversation, rows in groupby(zip(conversations, fingerprints, strict=True), itemgetter(0)):
+            total = sum(map(itemgetter(1), rows), self.fingerprints.get(conversation, 0))
+            self.fingerprints[conversation] = total & _63_BITS
 
     def link(self, conversation: int, links: Iterable[tuple[int, bool]]) -> None:
         for key, asks in links:

@@ -117,7 +117,7 @@ def test_citations_are_resolved_in_messages_and_verbatim_in_events(bus):
         ('Visit \ue200entity\ue202["city","Zürich","Swiss city"]\ue201 soon', "Visit Zürich soon"),
         ("\ue203Rye is hardy.\ue204 \ue200cite\ue202turn0\ue202turn1\ue201", "Rye is hardy. [source]"),
         ("See 【0†Fuel use†example.org】", "See [Fuel use, example.org]"),
-        ("【重要】 is no citation", None),
+        ("【重要】 is no citation", "【重要】 is no citation"),
         ("cut \ue200cite\ue202tu", "cut citetu"),
     ],
 )

@@ -94,8 +94,8 @@ class Decided(msgspec.Struct, gc=False):
     tokens: dict[str, Any] | None = None
 
 
-def row_of(e: Event, *, imported: bool = False) -> Row:
-    facts, text = e.facts, digest_of(e.content.encode())
+def row_of(e: Event, content_utf8: bytes, imported: bool = False) -> Row:
+    facts, text = e.facts, digest_of(content_utf8)
     shown = e.content if facts is None or facts.shown is None else facts.shown
     words = 0 if not shown or shown.isspace() else text or 1
     if words and (shown is not e.content or (e.role == "user" and e.source.source_system in _LOGS)):
@@ -108,6 +108,10 @@ def row_of(e: Event, *, imported: bool = False) -> Row:
         e.conversation_id, e.parent_event_id, e.model, e.content_type, e.hidden, e.tool, e.attachments, e.citations,
         e.tokens, e.timestamp_source, e.thread_order, facts, imported, title,
     )  # fmt: skip
+
+
+def may_link(row: Row) -> bool:
+    return row.facts is not None or row.source_system in _LOGS
 
 
 def links_of(row: Row) -> Iterator[tuple[int, bool]]:
