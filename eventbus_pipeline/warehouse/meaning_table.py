@@ -1,6 +1,7 @@
 """Decides some conversations, and writes one shard of the tables `meaning` and `conversations`. Runs in the workers."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ from eventbus_pipeline.contract.readings import LINE_SERIAL, Note, conversation_
 from eventbus_pipeline.contract.wire import json_text
 from eventbus_pipeline.warehouse.meaning.conversations import About
 from eventbus_pipeline.warehouse.meaning.decide import Evidence, Meaning, decide
-from eventbus_pipeline.warehouse.meaning.rows import Decided, Row
+from eventbus_pipeline.warehouse.meaning.rows import Conversation, Decided, Row
 from eventbus_pipeline.warehouse.parquet import read_table, table_of, write_table
 
 _ROW, _NOTE = msgspec.json.Decoder(Row), msgspec.json.Decoder(Note)
@@ -72,17 +73,21 @@ def _evidence(task: ShardTask) -> Evidence:
 
 
 def _meaning_table(meaning: Meaning) -> pa.Table:
-    keys = {
-        conversation: conversation_key(*conversation) for conversation in {e.best.conversation for e in meaning.events}
-    }
-    events = sorted(meaning.events, key=lambda event: keys[event.best.source_system, event.best.conversation_id])
+    """A conversation's rows lie together."""
+    grouped = defaultdict[Conversation, list[Decided]](list)
+    for event in meaning.events:
+        grouped[event.best.source_system, event.best.conversation_id].append(event)
+    events, keys = list[Decided](), list[int]()
+    for conversation, mine in grouped.items():
+        events += mine
+        keys += [conversation_key(*conversation)] * len(mine)
     best = [event.best for event in events]
     of_event = ("key", "place", "position", "on_latest_branch", "standing", "parent_event_id")
     of_row = ("timestamp_ms", "hidden", "source_system", "conversation_id", "role", "model", "content_type")
     columns: dict[str, Any] = {
-        **{name: list(map(attrgetter(name), events)) for name in of_event},
-        **{name: list(map(attrgetter(name), best)) for name in of_row},
-        "conversation": [keys[row.source_system, row.conversation_id] for row in best],
+        **dict(zip(of_event, _columns(events, of_event), strict=True)),
+        **dict(zip(of_row, _columns(best, of_row), strict=True)),
+        "conversation": keys,
         "agent_id": [row.facts.agent if row.facts else None for row in best],
         "text_serial": [_text_serial(row, meaning) if row.serial or row.facts else None for row in best],
         "tool": [_tool(event, meaning) if event.best.tool else None for event in events],
@@ -90,6 +95,11 @@ def _meaning_table(meaning: Meaning) -> pa.Table:
         "details": [_details(values) if any(values) else None for values in map(_details_of, best)],
     }
     return table_of("meaning", columns)
+
+
+def _columns(rows: Sequence[object], names: tuple[str, ...]) -> list[Sequence[Any]]:
+    """One pass over the rows is quicker than one for each column, as they lie all over the memory."""
+    return list(zip(*map(attrgetter(*names), rows), strict=True)) or [()] * len(names)
 
 
 def _text_serial(row: Row, meaning: Meaning) -> int | None:

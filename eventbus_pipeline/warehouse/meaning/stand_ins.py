@@ -12,7 +12,7 @@ _Logged = tuple[Row, Decided]
 
 def mark_stand_ins(events: list[Decided]) -> None:
     """Each logged prompt answers for one listed prompt, so the same words typed twice stay two."""
-    listed = [event for event in events if event.best.said.stand_in]
+    listed = [event for event in events if event.best.facts and event.best.facts.stand_in]
     if not listed:
         return
     by_words: dict[int, list[_Logged]] = {}

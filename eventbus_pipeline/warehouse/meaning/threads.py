@@ -4,7 +4,7 @@ A conversation's thread is made of its own readings, copies among them, so that 
 knows nothing of its forks. Where readings name different parents, all of them are ancestors.
 """
 
-from eventbus_pipeline.warehouse.meaning.rows import Decided, Row
+from eventbus_pipeline.warehouse.meaning.rows import NO_FACTS, Decided, Row
 
 _Key = tuple[int, int]
 """The latest time on the way from the root to here, and the number of steps. A parent's is less than its child's."""
@@ -24,14 +24,15 @@ def order_conversation(rows: list[Row], events: dict[str, Decided], head: str | 
         for node in nodes:
             event = events[node]
             best = event.best
-            if best.conversation_id == conversation_id and best.said.agent == agent:
-                event.on_latest_branch = node in branch or best.said.stand_in is not None
-                if best.said.resumes_at is not None and not event.parent_event_id:
+            said = best.facts or NO_FACTS
+            if best.conversation_id == conversation_id and said.agent == agent:
+                event.on_latest_branch = node in branch or said.stand_in is not None
+                if said.resumes_at is not None and not event.parent_event_id:
                     event.parent_event_id = min(parents[node], default=None)
                 ranked.append((keys[node], best.record_id if is_linked else "", event.key, event))
     ranked.sort()  # no two have the same `key`, so the events themselves are never compared
     position = 0
-    for place, (*_, event) in enumerate(ranked, 1):
+    for place, (_, _, _, event) in enumerate(ranked, 1):
         event.place = place
         if event.best.is_speech:
             event.position = position = position + 1
@@ -40,7 +41,8 @@ def order_conversation(rows: list[Row], events: dict[str, Decided], head: str | 
 def _graph(rows: list[Row], events: dict[str, Decided]) -> tuple[dict[str, Row], dict[str, list[str]]]:
     """The thread's events, with copies merged, and the parents of each."""
     nodes: dict[str, Row] = {}
-    named: dict[str, list[str]] = {}
+    parents: dict[str, list[str]] = {}
+    unmet: list[tuple[str, str]] = []
     for row in rows:
         event, facts = events[row.event_id], row.facts
         if facts and (facts.stand_in or facts.provisional) and (event.standing == "copy" or row is not event.best):
@@ -52,12 +54,14 @@ def _graph(rows: list[Row], events: dict[str, Decided]) -> tuple[dict[str, Row],
             or (nodes[node] is not events[node].best and row.timestamp_ms < nodes[node].timestamp_ms)
         ):
             nodes[node] = row
-        found = named.setdefault(node, [])
-        if parent in events:
-            found.append(events[parent].original)
-    parents = {
-        node: [parent for parent in found if parent != node and parent in nodes] for node, found in named.items()
-    }
+        found = parents.setdefault(node, [])
+        if parent in events and (parent := events[parent].original) != node:
+            found.append(parent)
+            if parent not in nodes:
+                unmet.append((node, parent))
+    for node, parent in unmet:
+        if parent not in nodes:
+            parents[node].remove(parent)
     for node, row in nodes.items():
         if row.facts and row.facts.resumes_at is not None and not parents[node]:
             parents[node] = _resumed(row, row.facts.resumes_at, nodes)
@@ -96,8 +100,12 @@ def _keys(nodes: dict[str, Row], parents: dict[str, list[str]]) -> dict[str, _Ke
                     keys[node] = (time, steps)
                     ready += waiting.pop(node, ())
 
-    for node in nodes:
-        settle(node, forced=False)
+    for node, row in nodes.items():
+        found = parents[node]
+        if len(found) == 1 and (key := keys.get(found[0])) and not waiting:  # nearly every node
+            keys[node] = (row.timestamp_ms if row.timestamp_ms > key[0] else key[0], key[1] + 1)
+        else:
+            settle(node, forced=False)
     for node in sorted(nodes.keys() - keys.keys()) if len(keys) < len(nodes) else ():
         settle(node, forced=True)
     return keys
