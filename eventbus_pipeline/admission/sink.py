@@ -58,7 +58,8 @@ class SpillSink:
             return False
         self.parsed.recovered += event.timestamp_source is not None
         self.parsed.events += 1
-        self._keep(event_row(event, self._source), encode_line(event), event.timestamp_ms, _ROLE_NUMBERS[event.role])
+        line = encode_line(event)  # first, because Python then keeps the text's UTF-8 for the row's hash
+        self._keep(event_row(event, self._source), line, event.timestamp_ms, _ROLE_NUMBERS[event.role])
         return True
 
     def settled_id(self, event_id: str, origin: str) -> str:

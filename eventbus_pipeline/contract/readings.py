@@ -4,6 +4,7 @@ An event's first reading is its line on the bus. The others are kept in the batc
 below. A reading holds until a later batch withdraws it.
 """
 
+from functools import lru_cache
 from typing import Literal
 
 import msgspec
@@ -100,6 +101,7 @@ def digest_of(data: bytes) -> int:
     return xxh3_64_intdigest(data) & _63_BITS
 
 
+@lru_cache(maxsize=256)
 def conversation_key(source_system: str, conversation_id: str | None) -> int:
     return digest_of(f"{source_system}\0{conversation_id or ''}".encode())
 

@@ -14,6 +14,7 @@ LAST_MS = 253_402_300_799_999
 """The end of the year 9999."""
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
 _SMALLEST_MS = 1e11  # as seconds this is the year 5138, as milliseconds 1973
 _DAY = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _NUMBER = re.compile(r"-?\d+(\.\d+)?", re.ASCII)
@@ -69,7 +70,7 @@ def iso_to_us(text: str) -> int:
     """Microseconds since the epoch of an ISO 8601 time that names its zone. Raises ValueError."""
     try:
         if _USUAL_ISO.fullmatch(text := text.upper()):
-            return (datetime.fromisoformat(text) - _EPOCH) // timedelta(microseconds=1)
+            return (datetime.fromisoformat(text) - _EPOCH) // _MICROSECOND
     except ValueError:
         pass
     with suppress(ValueError, OverflowError):

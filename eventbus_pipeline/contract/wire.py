@@ -149,7 +149,8 @@ def encode_line(value: object) -> bytes:
     line = _encode_lines((value,))
     if 0xE2 in line or 0xC2 in line:  # their first bytes
         for raw, escaped in _LINE_BREAKS:
-            line = line.replace(raw, escaped)
+            if raw[-1] in line:
+                line = line.replace(raw, escaped)
     return line
 
 

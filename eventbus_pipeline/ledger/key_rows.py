@@ -2,6 +2,7 @@
 
 import struct
 from enum import IntFlag
+from operator import attrgetter
 from typing import Any
 
 import msgspec
@@ -29,6 +30,11 @@ For a `RECORD`, `text` and `facts` are its numbers of events and of structural n
 _ROW = struct.Struct(f"<16s{len(FIELDS) - 2}q")
 ROW_BYTES = _ROW.size
 _encode = msgspec.json.Encoder().encode
+_said = attrgetter(
+    *("timestamp_ms", "role", "conversation_id", "parent_event_id", "model", "content_type", "hidden", "tool"),
+    *("attachments", "citations", "tokens", "timestamp_source", "thread_order", "envelope", "facts"),
+)
+"""The title and the file are no part of what a reading says: the same record in another file is the same."""
 
 
 class Flag(IntFlag):
@@ -64,21 +70,16 @@ def origin_key(event: Event) -> int:
 
 
 def event_row(e: Event, source: int, serial: int = LINE_SERIAL, text: int | None = None) -> bytes:
-    """The title and the file are no part of what a reading says: the same record in another file is the same."""
-    said = (
-        *(e.timestamp_ms, e.role, e.conversation_id, e.parent_event_id, e.model, e.content_type, e.hidden, e.tool),
-        *(e.attachments, e.citations, e.tokens, e.timestamp_source, e.thread_order, e.envelope, e.facts),
-    )
-    marked_up = e.citations or (e.facts and e.facts.shown is not None)
+    facts = e.facts
     return _ROW.pack(
         key_of(e.event_id),
         digest_of(e.content.encode()) if text is None else text,
-        digest_of(_encode(said)),
+        digest_of(_encode(_said(e))),
         conversation_key(e.source.source_system, e.conversation_id),
-        origin_key(e) if e.facts else 0,
+        origin_key(e) if facts else 0,
         source,
         serial,
-        _MARKED_UP if marked_up else 0,
+        _MARKED_UP if e.citations or (facts and facts.shown is not None) else 0,
     )
 
 

@@ -223,7 +223,7 @@ class _ConversationReader:
             event.tool = present(name=as_text(message.author.name)) or None
         elif role == "assistant" and message.recipient not in (None, "", "all"):
             event.tool = present(name=as_text(message.recipient))
-        if "\ue200" in text or "【" in text or "{{file:" in text:
+        if "\ue200" in text or "【" in text or ("{" in text and "{{file:" in text):  # one character is quicker to find
             references = [
                 *as_list(sink.decode(bytes(metadata.content_references), ANY)),
                 *as_list(sink.decode(bytes(metadata.agent_references), ANY)),

@@ -93,7 +93,7 @@ class Reader(LogReader):
         return digest(str(self.memory.session), str(whole.get("timestamp")), json_text(whole.get("message", whole)))
 
     def _note_session(self, line: Line) -> None:
-        session, parent = self.memory.session, as_text(as_object(line.forked_from).get("sessionId"))
+        session, parent = self.memory.session, _forked(line, "sessionId")
         if session and line.cwd and self._is_news(f"folder {session}"):
             project, branch = as_text(line.cwd), as_text(line.git_branch)
             self._sink.note(Note(SYSTEM, session, self.memory.clock.now_ms, project=project, git_branch=branch))
@@ -136,7 +136,7 @@ class Reader(LogReader):
             )
             for piece in pieces if by_the_tool or fields.get("model") == _OWN_NOTES else ():
                 piece.hidden = True
-            return _judged(pieces, content, as_object(line.origin).get("kind"))
+            return _judged(pieces, content, as_object(line.origin).get("kind")) if role == "user" else pieces
         if becomes is Becomes.SYSTEM_TEXT:
             return read_blocks(self._sink, body, "system", record_id)
         if becomes is Becomes.ATTACHMENT and fields.get("type") == "queued_command":
@@ -190,7 +190,7 @@ class Reader(LogReader):
     def _events(self, line: Line, kind: str, record_id: str, pieces: list[Piece], agent: str | None) -> list[Event]:
         # The session is no part of the id: a resumed session replays lines under a new one.
         memory, source = self.memory, Source(SYSTEM, record_id, self._sink.source_uri)
-        original, time_ms = as_text(as_object(line.forked_from).get("messageUuid")), memory.clock.now_ms or 0
+        original, time_ms = _forked(line, "messageUuid"), memory.clock.now_ms or 0
         is_older = time_ms < (memory.began_ms or 0) - _CLOCK_SLACK_MS
         copied = bool(line.forked_from) or is_older or (agent or "").startswith(_REPLAYING_AGENTS)
         ids = piece_ids(pieces, SYSTEM, kind, record_id)
@@ -230,7 +230,7 @@ class Reader(LogReader):
         model = None if message.get("model") == _OWN_NOTES else as_text(message.get("model"))
         for event in events:
             event.model = model if event.role == "assistant" else None
-        line_id = as_text(as_object(line.forked_from).get("messageUuid")) or first.source.source_record_id
+        line_id = _forked(line, "messageUuid") or first.source.source_record_id
         request = usage.request_of(agent or "", message, as_text(line.request_id), line_id)
         calls = [(first, request, model, counts_of(message.get("usage")))]
         for number, (advisor, counts) in enumerate(advisors_of(message.get("usage"))):
@@ -268,6 +268,10 @@ class Reader(LogReader):
             )
             event.facts = Facts(piece.shown, provisional=provisional)
             self._offer(event, Node(0, Lineage(turn.last_event)), turn)
+
+
+def _forked(line: Line, field: str) -> str | None:
+    return as_text(as_object(line.forked_from).get(field)) if line.forked_from else None
 
 
 def _queued_id(item: Queued) -> str:

@@ -70,7 +70,7 @@ def counts_of(usage: object) -> Counts:
 
 def advisors_of(usage: object) -> list[tuple[str | None, Counts]]:
     """The model and counts of each call of an advisor. Those are in no total; all other iterations are."""
-    iterations = map(as_object, as_list(as_object(usage).get("iterations")))
-    return [
-        (as_text(call.get("model")), counts_of(call)) for call in iterations if call.get("type") == "advisor_message"
-    ]
+    if not (iterations := as_list(as_object(usage).get("iterations"))):
+        return []
+    calls = map(as_object, iterations)
+    return [(as_text(call.get("model")), counts_of(call)) for call in calls if call.get("type") == "advisor_message"]
