@@ -36,8 +36,17 @@ _CODES = {
     Check.MANIFEST_MATCHES: Code.MANIFEST_MISMATCH,
     Check.ONLY_APPENDED: Code.MANIFEST_MISMATCH,
 }
+_QUOTE = ord('"')
 OF_THE_MANIFEST = (Check.MANIFEST_PRESENT, Check.MANIFEST_MATCHES)
-_REQUIRED = msgspec.json.Decoder(Required)
+
+
+class _WithoutText(Required, gc=False):
+    """Making a string of the content would take most of a check's time."""
+
+    content: msgspec.Raw  # type: ignore[assignment]
+
+
+_REQUIRED, _WITHOUT_TEXT = msgspec.json.Decoder(Required), msgspec.json.Decoder(_WithoutText)
 
 
 def fault(check: Check, day: str, message: str, line: int | None = None) -> Fault:
@@ -80,7 +89,9 @@ def line_faults(lines: Iterable[bytes], day: str, window: Window, roles: Counter
             yield fault(Check.VALID_JSONL, day, "The last line has no end: the file was cut off.", number)
         try:
             line.decode()  # the fields that the decoder skips must be UTF-8 too
-            event = _REQUIRED.decode(line)
+            event = _WITHOUT_TEXT.decode(line)
+            if memoryview(event.content)[0] != _QUOTE:
+                _REQUIRED.decode(line)  # it says what is wrong
         except (ValueError, RecursionError) as error:
             yield _unreadable(line, error, day, number)
             continue
