@@ -85,7 +85,7 @@ def write_readings(
 
 
 def _line_frames(task: _Lines) -> list[Frame]:
-    return [Frame.of(gather(task.spills, whereabouts)) for whereabouts in task.slices]
+    return list(Frame.of_each(gather(task.spills, whereabouts) for whereabouts in task.slices))
 
 
 def _reading_frame(task: _Readings) -> Frame:

@@ -7,7 +7,7 @@ frame, which `zstd` skips, says where each is. A frame is known by the SHA-256 o
 import hashlib
 import os
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, Final, NamedTuple
@@ -17,6 +17,7 @@ import zstandard
 
 from eventbus_pipeline.contract.readings import READING, Reading, serial_of
 from eventbus_pipeline.ledger.entry import Entry
+from eventbus_pipeline.storage.files import BLOCK_BYTES
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.versioned import require_version
 
@@ -38,7 +39,12 @@ class Frame(NamedTuple):
 
     @classmethod
     def of(cls, data: bytes) -> "Frame":
-        return cls(hashlib.sha256(data).hexdigest(), zstandard.compress(data, _LEVEL))
+        return next(cls.of_each([data]))
+
+    @classmethod
+    def of_each(cls, pieces: Iterable[bytes]) -> Iterator["Frame"]:
+        compressor = zstandard.ZstdCompressor(_LEVEL)
+        return (cls(hashlib.sha256(data).hexdigest(), compressor.compress(data)) for data in pieces)
 
 
 class _Contents(msgspec.Struct):
@@ -78,12 +84,13 @@ class BatchReader:
     def __init__(self, folder: DataFolder) -> None:
         self._folder = folder
         self._contents: dict[int, _Contents] = {}
+        self._zstd = zstandard.ZstdDecompressor()
 
     def frame(self, number: int, sha256: str) -> bytes:
         with self._open(number) as (descriptor, contents):
             offset, size = contents.frames[sha256]
             # As a stream, for the size in a damaged frame's header must not be believed.
-            data = zstandard.ZstdDecompressor().decompressobj().decompress(os.pread(descriptor, size, offset))
+            data = self._zstd.decompressobj(BLOCK_BYTES).decompress(os.pread(descriptor, size, offset))
         if hashlib.sha256(data).hexdigest() != sha256:
             raise BatchLostError(number)
         return data
