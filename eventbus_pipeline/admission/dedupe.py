@@ -119,8 +119,8 @@ def judge(new: Rows, known: Rows, rereading: Rereading | None) -> Verdict:
         has_line_text=(plain & ~other_text)[later],
         is_revision=(other_text & is_first("text") & ~is_first())[later],
         withdrawn=withdrawn,
-        corrected=len(np.unique(corrected["high"][_occur(corrected, lines, _KEY)])),
-        no_longer_events=len(np.unique(unsaid["high"])),
+        corrected=len(set(corrected["high"][_occur(corrected, lines, _KEY)].tolist())),
+        no_longer_events=len(set(unsaid["high"].tolist())),
     )
 
 

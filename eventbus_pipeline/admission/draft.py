@@ -25,7 +25,7 @@ from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.key_rows import Flag, row_of, source_key
 from eventbus_pipeline.ledger.keys import Keys
 from eventbus_pipeline.sources import FORMATS
-from eventbus_pipeline.storage.files import publish
+from eventbus_pipeline.storage.files import place
 from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.storage.run import Run
 
@@ -109,7 +109,7 @@ class Draft:
             for start in range(0, len(others), _ROWS_AT_ONCE):
                 batch.add(Frame.of(b"".join(map(encode_line, others[start : start + _ROWS_AT_ONCE]))), readings=True)
         if batch.contents.frames:
-            publish([(draft, run.folder / batch_path(number))])
+            place([(draft, run.folder / batch_path(number))])
         else:
             (run.folder / batch_path(number)).unlink(missing_ok=True)  # one that a crash has left
         fixed = (LEDGER_VERSION, number, ledger.last_hash, run.record.run_id, self._rules, journal_through)

@@ -39,7 +39,8 @@ def _has_something_to_keep(cutting: Cutting) -> bool:
 def _keep(cutting: Cutting) -> Path:
     snapshot, draft = cutting.input.snapshot, cutting.input.draft
     assert draft and snapshot.uri
-    snapshot.uri_sha256 = raw.keep(_new_content(cutting, draft), draft.with_suffix(".raw"), snapshot.uri)
+    size = sum(chunk.size for chunk in cutting.chunks)
+    snapshot.uri_sha256 = raw.keep(_new_content(cutting, draft), draft.with_suffix(".raw"), snapshot.uri, size)
     return draft.with_suffix(".raw")
 
 

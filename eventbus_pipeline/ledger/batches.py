@@ -17,7 +17,7 @@ import zstandard
 
 from eventbus_pipeline.contract.readings import READING, Reading, serial_of
 from eventbus_pipeline.ledger.entry import Entry
-from eventbus_pipeline.storage.files import BLOCK_BYTES
+from eventbus_pipeline.storage.files import BLOCK_BYTES, sync
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.versioned import require_version
 
@@ -71,11 +71,13 @@ class BatchWriter:
 
 @contextmanager
 def writing_batch(draft: Path) -> Iterator[BatchWriter]:
+    """The draft is flushed when the block ends."""
     with draft.open("wb") as file:
         writer = BatchWriter(file)
         yield writer
         contents = msgspec.json.encode(writer.contents)
         file.write(_SIZE.pack(_SKIPPABLE) + _SIZE.pack(len(contents) + 4) + contents + _SIZE.pack(len(contents)))
+    sync(draft)
 
 
 class BatchReader:

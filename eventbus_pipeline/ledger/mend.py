@@ -18,7 +18,7 @@ from eventbus_pipeline.contract.wire import encode_line
 from eventbus_pipeline.ledger.batches import BATCHES, BatchLostError, BatchReader, Frame, batch_path, writing_batch
 from eventbus_pipeline.ledger.entry import Entry, Slice, read_entry
 from eventbus_pipeline.ledger.index import Ledger
-from eventbus_pipeline.storage.files import names_in, publish
+from eventbus_pipeline.storage.files import names_in, place
 from eventbus_pipeline.storage.progress import Progress
 
 
@@ -69,7 +69,7 @@ def draft_batches(ledger: Ledger, numbers: Iterable[int], scratch: Path) -> Mend
 
 def place_batches(ledger: Ledger, mended: Mended) -> None:
     """The newest first: if this is cut short, the older ones are made again, and those need no later entry."""
-    publish(reversed(mended.drafts))
+    place(reversed(mended.drafts))
     if (ledger.folder / "staged").exists():
         shutil.rmtree(ledger.folder / "staged")
 

@@ -14,13 +14,16 @@ from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.progress import Progress
 
 _LEVEL = 1
+_THREADED_BYTES = 32_000_000
+_THREADS = 2
+"""zstd writes the same bytes with any number of threads but none."""
 
 
-def keep(content: Iterable[bytes], draft: Path, uri: str) -> str:
-    """Write and flush the draft of a retained file. Returns the hash of what it holds."""
-    digest = hashlib.sha256()
+def keep(content: Iterable[bytes], draft: Path, uri: str, size: int = 0) -> str:
+    """Write and flush the draft of a retained file of about this size. Returns the hash of what it holds."""
+    digest, threads = hashlib.sha256(), _THREADS if size >= _THREADED_BYTES else 0
     with draft.open("wb") as file:
-        stream = zstandard.ZstdCompressor(_LEVEL).compressobj() if _is_compressed(uri) else None
+        stream = zstandard.ZstdCompressor(_LEVEL, threads=threads).compressobj() if _is_compressed(uri) else None
         for block in content:
             digest.update(block)
             file.write(stream.compress(block) if stream else block)
