@@ -3,10 +3,10 @@
 import hashlib
 import os
 import re
-import tempfile
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import count
 from pathlib import Path
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
@@ -62,6 +62,7 @@ class Retainer:
     def __init__(self, ledger: Ledger, rules: Rules, scratch: Path) -> None:
         self._ledger, self._rules, self._scratch = ledger, rules, scratch
         self._fresh: dict[str, Snapshot] = {}
+        self._numbers = count()
 
     def known(self, sha256: str) -> Snapshot | None:
         admitted = self._ledger.snapshot(sha256)
@@ -69,9 +70,8 @@ class Retainer:
 
     def retain(self, member: Member) -> tuple[Input | None, int | None]:
         """The input, or None if it has no record yet; and the number of a last line that is still being written."""
-        descriptor, name = tempfile.mkstemp(dir=self._scratch)
-        os.close(descriptor)
-        draft, found, waiting_line = Path(name), None, None
+        # The file must not exist yet: ext4 writes one that was opened with truncation to the disk at once.
+        draft, found, waiting_line = self._scratch / f"input-{next(self._numbers)}", None, None
         try:
             if claimant := claimed_by(name_of(member.origin)):
                 found = self._whole(member, claimant, draft)
@@ -80,7 +80,7 @@ class Retainer:
             return found, waiting_line
         finally:
             if found is None or found.draft is None:
-                draft.unlink()
+                draft.unlink(missing_ok=True)
 
     def _whole(self, member: Member, found: Format, draft: Path) -> Input | None:
         """Its name is part of what it says, and so of its hash."""
