@@ -3,7 +3,6 @@
 import hashlib
 import os
 import re
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count
@@ -11,6 +10,7 @@ from pathlib import Path
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.json_input import ANY, MalformedError, check_depth, decode
+from eventbus_pipeline.intake.copy import Copy
 from eventbus_pipeline.intake.debris import salvage
 from eventbus_pipeline.intake.decode import as_utf8
 from eventbus_pipeline.intake.find import Kind
@@ -22,7 +22,7 @@ from eventbus_pipeline.ledger.entry import Rules, Snapshot
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.sources import claimed_by
 from eventbus_pipeline.sources.base import Format
-from eventbus_pipeline.storage.files import blocks, place, sha256_of
+from eventbus_pipeline.storage.files import blocks, place
 from eventbus_pipeline.storage.progress import Progress
 
 _DAY_FILE = re.compile(r"\d{4}-\d\d-\d\d\.jsonl$")
@@ -87,7 +87,7 @@ class Retainer:
         if member.size > self._rules.max_record_bytes:
             message = f"It is larger than {self._rules.max_record_bytes / 1e6:g} MB (EVENTBUS_MAX_RECORD_MB)."
             raise EventBusError(Fault(Code.INPUT_TOO_LARGE, message))
-        name, content = name_of(member.origin), _write(member.blocks, draft, Progress("Copying", member.size))
+        name, content = name_of(member.origin), Copy(member.blocks, draft, Progress("Copying", member.size)).sha256
         sha256 = hashlib.sha256(f"{content}{name}".encode(errors="replace")).hexdigest()
         if known := self._seen_before(sha256, draft):
             return Input(member.origin, known)
@@ -98,7 +98,8 @@ class Retainer:
         return Input(member.origin, snapshot, draft, [(0, uri)])
 
     def _snapshot(self, member: Member, draft: Path) -> tuple[Input | None, int | None]:
-        sha256 = _write(as_utf8(member.blocks), draft, Progress(f"Copying {member.origin}", member.size))
+        copy = Copy(as_utf8(member.blocks), draft, Progress(f"Copying {member.origin}", member.size))
+        sha256 = copy.sha256
         if known := self._seen_before(sha256, draft):
             return Input(member.origin, known), None
         head = head_of(draft)
@@ -115,14 +116,14 @@ class Retainer:
         waiting_line = None
         if half and found.is_log:
             os.truncate(draft, half[0])
-            sha256, waiting_line = sha256_of(draft), half[1]
+            sha256, waiting_line = copy.sha256_of_first(half[0]), half[1]
             if known := self._seen_before(sha256, draft):
                 return Input(member.origin, known), waiting_line
         head_hash = hashlib.sha256(head.partition(b"\n")[0]).hexdigest()[:16]
         snapshot = Snapshot(sha256, draft.stat().st_size, None, "", found.name, framing, head_hash)
         snapshot.name = name_of(member.origin)
         snapshot.uri = f"raw/{sha256}.{'jsonl' if framing == LINES else 'json'}.zst"
-        earlier = self._earlier_state(snapshot, draft) if framing == LINES and not found.holds_conversations else None
+        earlier = self._earlier_state(snapshot, copy) if framing == LINES and not found.holds_conversations else None
         snapshot.continues = earlier.sha256 if earlier else None
         self._fresh[sha256] = snapshot
         return Input(member.origin, snapshot, draft, links_of(self._ledger.chain(snapshot))), waiting_line
@@ -164,23 +165,17 @@ class Retainer:
                 return (last.offset, last.line) if is_torn else None
         return None
 
-    def _earlier_state(self, snapshot: Snapshot, draft: Path) -> Snapshot | None:
+    def _earlier_state(self, snapshot: Snapshot, copy: Copy) -> Snapshot | None:
         """The longest admitted snapshot that the file begins with."""
         states = self._ledger.beginning_with(snapshot.head, 4 * _EARLIER_STATES_TRIED)
         shorter = [earlier for earlier in states if earlier.bytes < snapshot.bytes and earlier.framing == LINES]
         for earlier in sorted(shorter, key=lambda earlier: earlier.bytes, reverse=True)[:_EARLIER_STATES_TRIED]:
-            with draft.open("rb") as whole:
+            with copy.path.open("rb") as whole:
                 at_a_line_end = set(os.pread(whole.fileno(), 2, earlier.bytes - 1)) & set(b"\r\n")
-            if at_a_line_end and sha256_of(draft, earlier.bytes) == earlier.sha256 and self._ledger.is_held(earlier):
+            if (
+                at_a_line_end
+                and copy.sha256_of_first(earlier.bytes) == earlier.sha256
+                and self._ledger.is_held(earlier)
+            ):
                 return earlier
         return None
-
-
-def _write(content: Iterable[bytes], draft: Path, progress: Progress) -> str:
-    digest = hashlib.sha256()
-    with draft.open("wb") as file:
-        for block in content:
-            digest.update(block)
-            file.write(block)
-            progress.advance(len(block))
-    return digest.hexdigest()

@@ -108,11 +108,10 @@ def blocks(file: BinaryIO, size: int | None = None) -> Iterator[bytes]:
             size -= len(block)
 
 
-def sha256_of(path: Path, size: int | None = None) -> str:
-    """The hash of the file, or of its first `size` bytes."""
+def sha256_of(path: Path) -> str:
     digest = hashlib.sha256()
     with path.open("rb") as file:
-        for block in blocks(file, size):
+        for block in blocks(file):
             digest.update(block)
     return digest.hexdigest()
 
