@@ -97,7 +97,7 @@ class Directory:
         return shards
 
     def shards(self) -> list[int]:
-        return list(map(int, np.unique(self.places["shard"])))
+        return np.flatnonzero(np.bincount(self.places["shard"])).tolist()
 
     def _file_order(self) -> Numbers:
         """Files of lines come first, by their days."""
@@ -132,7 +132,7 @@ def _assign(shard: Numbers, changed: NDArray[np.bool_], family: Numbers, rows: N
     home = np.full(len(shard), -1)
     np.maximum.at(home, family, shard)
     last = int(home.max(initial=0))
-    size, new = int(rows[home == last].sum()), np.unique(family[changed & (home[family] < 0)])
+    size, new = int(rows[home == last].sum()), np.flatnonzero(changed & (home < 0) & (family == np.arange(len(family))))
     for first in new[np.argsort(start[new], kind="stable")].tolist():
         if size and size + rows[first] > _SHARD_ROWS:
             last, size = last + 1, 0

@@ -1,7 +1,7 @@
 """Decides some conversations, and writes one shard of the tables `meaning` and `conversations`. Runs in the workers."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -85,8 +85,8 @@ def _meaning_table(meaning: Meaning) -> pa.Table:
     of_event = ("key", "place", "position", "on_latest_branch", "standing", "parent_event_id")
     of_row = ("timestamp_ms", "hidden", "source_system", "conversation_id", "role", "model", "content_type")
     columns: dict[str, Any] = {
-        **dict(zip(of_event, _columns(events, of_event), strict=True)),
-        **dict(zip(of_row, _columns(best, of_row), strict=True)),
+        **{name: list(map(attrgetter(name), events)) for name in of_event},
+        **{name: list(map(attrgetter(name), best)) for name in of_row},
         "conversation": keys,
         "agent_id": [row.facts.agent if row.facts else None for row in best],
         "text_serial": [_text_serial(row, meaning) if row.serial or row.facts else None for row in best],
@@ -95,11 +95,6 @@ def _meaning_table(meaning: Meaning) -> pa.Table:
         "details": [_details(values) if any(values) else None for values in map(_details_of, best)],
     }
     return table_of("meaning", columns)
-
-
-def _columns(rows: Sequence[object], names: tuple[str, ...]) -> list[Sequence[Any]]:
-    """One pass over the rows is quicker than one for each column, as they lie all over the memory."""
-    return list(zip(*map(attrgetter(*names), rows), strict=True)) or [()] * len(names)
 
 
 def _text_serial(row: Row, meaning: Meaning) -> int | None:

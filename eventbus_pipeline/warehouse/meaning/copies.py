@@ -38,12 +38,15 @@ class _Groups:
         return member
 
     def join(self, one: Hashable, other: Hashable) -> None:
-        self._above[self.top(one)] = self.top(other)
+        top = self._above[self.top(one)] = self.top(other)
+        self._above[top] = top
 
     def of(self, events: Iterable[Decided]) -> list[list[Decided]]:
+        """Without the events that were never joined to anything."""
         groups: dict[Hashable, list[Decided]] = {}
         for event in events:
-            groups.setdefault(self.top(event.line.event_id), []).append(event)
+            if event.line.event_id in self._above:
+                groups.setdefault(self.top(event.line.event_id), []).append(event)
         return list(groups.values())
 
 
@@ -51,11 +54,12 @@ def mark_copies(events: list[Decided], descent: Descent) -> None:
     """Events with different ids can be one record: a copy got a new id, or a log was written anew."""
     groups, replaced = _Groups(), set[str]()
     for event in events:
-        if said := event.best.facts:
-            for other in filter(None, (said.copy_of, said.replaces, said.origin and f"origin {said.origin}")):
-                groups.join(event.line.event_id, other)
+        if (said := event.best.facts) and (said.copied or said.copy_of or said.replaces or said.origin):
+            own = event.line.event_id
+            for other in filter(None, (own, said.copy_of, said.replaces, said.origin and f"origin {said.origin}")):
+                groups.join(own, other)
             replaced.add(said.replaces or "")
-    if not replaced:  # no event has any facts, as in every export
+    if not replaced:  # as in every export, and most logs
         return
     _join_by_likeness(events, groups, descent)
     for group in (group for group in groups.of(events) if len(group) > 1):
