@@ -21,12 +21,16 @@ from eventbus_pipeline.cli.terminal import ProgressHandler, complain, say
 from eventbus_pipeline.contract.errors import EventBusError, error_for, storage_errors
 from eventbus_pipeline.contract.wire import json_text
 from eventbus_pipeline.storage.folder import DataFolder
-from eventbus_pipeline.storage.workers import LEAN
+from eventbus_pipeline.storage.workers import LEAN, collect_seldom
+
+_LONG_LIVED = ("ui", "serve")
 
 
 def main(arguments: list[str] | None = None) -> int:
     options = parse(arguments)
     os.environ.update({name: value for name, value in LEAN.items() if name not in os.environ})
+    if options.command not in _LONG_LIVED:
+        collect_seldom()
     if isinstance(sys.stdout, io.TextIOWrapper):
         as_file = getattr(options, "format", None) in ("csv", "json", "markdown") or options.command == "replay"
         sys.stdout.reconfigure(encoding="utf-8" if as_file else None, errors="backslashreplace")

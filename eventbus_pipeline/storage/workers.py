@@ -34,6 +34,11 @@ LEAN = {"ARROW_DEFAULT_MEMORY_POOL": "system", "OPENBLAS_NUM_THREADS": "1"}
 """Arrow's own allocator keeps what is freed, and numpy starts threads for algebra that is never done."""
 
 
+def collect_seldom() -> None:
+    """For a process of our own. Loading libraries and parsing make millions of objects, and hardly a cycle."""
+    gc.set_threshold(200_000)
+
+
 class Workers:
     """Runs tasks in this process, unless there are several and the work is large enough to pay for more."""
 
@@ -110,8 +115,7 @@ def _serve(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
-    gc.freeze()
-    gc.set_threshold(100_000)  # parsing makes millions of short-lived objects, and no cycles
+    collect_seldom()
     with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):
         while True:
             function, task = pickle.load(sys.stdin.buffer)
