@@ -32,6 +32,9 @@ if TYPE_CHECKING:
     from eventbus_pipeline.cli import completion as completion
     from eventbus_pipeline.cli import show as show
     from eventbus_pipeline.cli import styled as styled
+    from eventbus_pipeline.cli import summary as summary
+    from eventbus_pipeline.cli import tables as tables
+    from eventbus_pipeline.contract import wire as wire
     from eventbus_pipeline.contract.producers import registry as registry
     from eventbus_pipeline.defs import launch as launch
     from eventbus_pipeline.defs import ui as ui
@@ -46,6 +49,7 @@ if TYPE_CHECKING:
     from eventbus_pipeline.sources.otel import protobuf as protobuf
     from eventbus_pipeline.storage import records as records
     from eventbus_pipeline.warehouse import connection as connection
+    from eventbus_pipeline.warehouse import database as database
     from eventbus_pipeline.warehouse import database_file as database_file
     from eventbus_pipeline.warehouse import load as load
     from eventbus_pipeline.warehouse import parquet as parquet
@@ -75,6 +79,9 @@ MODULES = (
     ".cli.completion",
     ".cli.show",
     ".cli.styled",
+    ".cli.summary",
+    ".cli.tables",
+    ".contract.wire",
     ".contract.producers.registry",
     ".defs.launch",
     ".defs.ui",
@@ -89,6 +96,7 @@ MODULES = (
     ".sources.otel.protobuf",
     ".storage.records",
     ".warehouse.connection",
+    ".warehouse.database",
     ".warehouse.database_file",
     ".warehouse.load",
     ".warehouse.parquet",

@@ -14,12 +14,9 @@ from functools import partial
 
 from eventbus_pipeline import lazy
 from eventbus_pipeline.analysis.choices import UnknownChoiceError
-from eventbus_pipeline.cli import summary
 from eventbus_pipeline.cli.parser import parse
-from eventbus_pipeline.cli.tables import print_rows
 from eventbus_pipeline.cli.terminal import ProgressHandler, complain, say
 from eventbus_pipeline.contract.errors import EventBusError, error_for, storage_errors
-from eventbus_pipeline.contract.wire import json_text
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.workers import LEAN, collect_seldom
 
@@ -44,7 +41,7 @@ def main(arguments: list[str] | None = None) -> int:
         return getattr(options, "exit_status", 0)
     except EventBusError as error:
         kept_going = getattr(options, "keep_going", False)
-        summary.print_error(error, DataFolder.at(options.data), _data_flag(options), kept_going=kept_going)
+        lazy.summary.print_error(error, DataFolder.at(options.data), _data_flag(options), kept_going=kept_going)
         return 2 if isinstance(error, UnknownChoiceError) else 1
     except KeyboardInterrupt:
         complain("RUN_INTERRUPTED: Stopped. Run it again to complete the work.")
@@ -74,9 +71,9 @@ def _run(options: Namespace) -> None:
     except EventBusError as error:
         if options.keep_going and error.run_id and all(fault.waiver_key for fault in error.faults):
             with suppress(EventBusError):  # the record could not be written: the faults are still to be shown
-                summary.print_partial_run(lazy.records.read_record(folder, error.run_id))
+                lazy.summary.print_partial_run(lazy.records.read_record(folder, error.run_id))
         raise
-    summary.print_run(record, folder, _data_flag(options))
+    lazy.summary.print_run(record, folder, _data_flag(options))
 
 
 def _link(options: Namespace) -> None:
@@ -114,7 +111,7 @@ def _rebuild(options: Namespace) -> None:
         say(f"Rebuilt {output.path}, sha256 {output.sha256}")
     if (aside := DataFolder.at(options.data) / f"quarantine/{record.run_id}").exists():
         say(f"The damaged files are in {aside}")
-    summary.print_warnings(record.warnings)
+    lazy.summary.print_warnings(record.warnings)
 
 
 def _waive(options: Namespace) -> None:
@@ -124,14 +121,14 @@ def _waive(options: Namespace) -> None:
 
 def _query(options: Namespace) -> None:
     with lazy.query.query(DataFolder.existing(options.data), options.sql) as result:
-        print_rows(options.format, result.columns, result.rows, result.types)
+        lazy.tables.print_rows(options.format, result.columns, result.rows, result.types)
 
 
 def _search(options: Namespace) -> None:
     filters = lazy.search.Filters(options.source, options.role, options.first, options.last)
     hits = lazy.search.search(DataFolder.existing(options.data), " ".join(options.text), filters, options.limit)
     if options.format != "text":
-        print_rows(options.format, [field.name for field in fields(lazy.search.Hit)], map(astuple, hits))
+        lazy.tables.print_rows(options.format, [field.name for field in fields(lazy.search.Hit)], map(astuple, hits))
         return
     for hit in hits:
         title, revised = " ".join((hit.title or "(no title)").split()), " (revised text)" if hit.revised else ""
@@ -168,9 +165,9 @@ def _status(options: Namespace) -> None:
     status = lazy.status.status_of(folder)
     options.exit_status = int(options.check and bool(status.faults))  # first, so that a closed pipe cannot hide it
     if options.format == "json":
-        say(json_text(status.as_json()))
+        say(lazy.wire.json_text(status.as_json()))
     else:
-        summary.print_status(status, folder, _data_flag(options))
+        lazy.summary.print_status(status, folder, _data_flag(options))
 
 
 def _serve(options: Namespace) -> None:
@@ -190,7 +187,7 @@ def _replay(options: Namespace) -> None:
         ),
     }
     for record in readers[options.kind]():
-        say(json_text(record))
+        say(lazy.wire.json_text(record))
 
 
 def _completion(options: Namespace) -> None:

@@ -2,17 +2,19 @@
 
 import hashlib
 from pathlib import Path
+from typing import Any
 
 from eventbus_pipeline import lazy
-from eventbus_pipeline.contract.errors import Code, Fault
+from eventbus_pipeline.contract.errors import Code, Fault, storage_errors
 from eventbus_pipeline.storage.files import publish, signature
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import workspace
 from eventbus_pipeline.storage.versioned import StateFile
 from eventbus_pipeline.warehouse.prices.refresh import ensure_prices
 from eventbus_pipeline.warehouse.state import TABLES, is_of_another_release
-from eventbus_pipeline.warehouse.views import statements
+from eventbus_pipeline.warehouse.views import literal, root_pattern, statements
 
+_READABLE = ("warehouse", "eventbus", "run_records")
 _WRITTEN = StateFile[str]("warehouse/views.json", "views.v1", str)
 
 
@@ -39,6 +41,18 @@ def ensure_database(folder: DataFolder) -> list[Fault]:
             message = "The database is open in another program, so its views could not be brought up to date."
             return [Fault(Code.VIEWS_NOT_UPDATED, message, source_uri=folder.database.name)]
     return []
+
+
+def connection_arguments(folder: DataFolder) -> dict[str, Any]:
+    """Brings the views up to date, and gives the arguments of `connect`."""
+    with storage_errors():
+        folder.prepare()
+        in_the_way = ensure_database(folder)
+    return {
+        "database": None if in_the_way else str(folder.database),
+        "script": ";\n".join(statements(folder)),
+        "readable": [literal(f"{root}/{name}/") for root in (folder.root, root_pattern(folder)) for name in _READABLE],
+    }
 
 
 def _missing_seeds(folder: DataFolder) -> list[Path]:

@@ -15,13 +15,10 @@ from typing import TYPE_CHECKING, Any
 from eventbus_pipeline import lazy
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, StorageError, storage_errors
 from eventbus_pipeline.storage.folder import DataFolder
-from eventbus_pipeline.warehouse.database import ensure_database
-from eventbus_pipeline.warehouse.views import literal, root_pattern, statements
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
-_READABLE = ("warehouse", "eventbus", "run_records")
 _REFUSED = ("Permission Error", "Permission denied", "Operation not permitted")
 
 
@@ -36,7 +33,7 @@ class Rows:
 def connected(folder: DataFolder) -> Iterator["DuckDBPyConnection"]:
     """A connection for the product's own SQL, whose errors have a code and a remedy."""
     try:
-        with lazy.connection.connect(**_views(folder)) as connection:
+        with lazy.connection.connect(**lazy.database.connection_arguments(folder)) as connection:
             yield connection
     except lazy.connection.Error as error:
         raise _failure(folder, str(error)) from None
@@ -48,7 +45,7 @@ def query(folder: DataFolder, sql: str) -> Iterator[Rows]:
     with ExitStack() as cleanup:
         with storage_errors():
             channel = _start_process(cleanup)  # it loads DuckDB while the views are checked
-        request = pickle.dumps((sql, _views(folder)))
+        request = pickle.dumps((sql, lazy.database.connection_arguments(folder)))
         with suppress(ConnectionError):  # the missing answer tells of it
             channel.sendall(request)
         answers = cleanup.enter_context(channel.makefile("rb"))
@@ -66,18 +63,6 @@ def columns_of(folder: DataFolder, view: str) -> list[tuple[str, str, str]]:
     with connected(folder) as connection:
         sql = "SELECT column_name, data_type, comment FROM duckdb_columns() WHERE table_name = ? ORDER BY column_index"
         return connection.execute(sql, [view]).fetchall()
-
-
-def _views(folder: DataFolder) -> dict[str, Any]:
-    """Brings the views up to date, and gives the arguments of `connect`."""
-    with storage_errors():
-        folder.prepare()
-        in_the_way = ensure_database(folder)
-    return {
-        "database": None if in_the_way else str(folder.database),
-        "script": ";\n".join(statements(folder)),
-        "readable": [literal(f"{root}/{name}/") for root in (folder.root, root_pattern(folder)) for name in _READABLE],
-    }
 
 
 def _start_process(cleanup: ExitStack) -> socket.socket:
