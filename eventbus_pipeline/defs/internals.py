@@ -1,6 +1,8 @@
 """Every use of Dagster that its public API does not cover. `test_internals.py` and the upper pin guard them."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +11,10 @@ from dagster._core.execution.backfill import BULK_ACTION_TERMINAL_STATUSES, Bulk
 from dagster._core.storage.event_log.schema import AssetCheckExecutionsTable
 from dagster._core.storage.event_log.sql_event_log import SqlEventLogStorage
 from dagster._core.storage.event_log.sqlite.sqlite_event_log import SqliteEventLogStorage
+from dagster._core.storage.sqlite import SQLITE_BUSY_TIMEOUT_SECONDS
 from dagster._core.storage.sqlite_storage import DagsterSqliteStorage as DagsterSqliteStorage
 from dagster._serdes import ConfigurableClassData as ConfigurableClassData
+from sqlalchemy import Connection, Engine, StaticPool, create_engine
 
 
 def is_dev_server() -> bool:
@@ -85,10 +89,45 @@ def shown_result(instance: dg.DagsterInstance, key: dg.AssetCheckKey) -> dg.Asse
     return evaluation if latest[0].timestamp < record.create_timestamp else None
 
 
+def _event_storage(instance: dg.DagsterInstance | None) -> Any:
+    events: Any = instance and instance.event_log_storage
+    return events._storage.event_log_storage if hasattr(events, "_storage") else events
+
+
+@contextmanager
+def keeping_connections(instance: dg.DagsterInstance | None) -> Iterator[None]:
+    """For a block that writes many events. Each is still a transaction of its own, and is flushed.
+
+    On SQLite, Dagster otherwise opens two databases, compiles its SQL and closes them again for every event.
+    """
+    events, engines = _event_storage(instance), dict[str, Engine]()
+    if type(events) is not SqliteEventLogStorage or "_connect" in vars(events):
+        yield
+        return
+
+    @contextmanager
+    def connect(shard: str) -> Iterator[Connection]:
+        if shard not in engines:
+            with SqliteEventLogStorage._connect(events, shard):  # it makes the tables
+                options = {"timeout": SQLITE_BUSY_TIMEOUT_SECONDS, "check_same_thread": False}
+                engine = create_engine(events.conn_string_for_shard(shard), poolclass=StaticPool, connect_args=options)
+                engines.setdefault(shard, engine)
+        with events._db_lock, engines[shard].begin() as connection:
+            yield connection
+
+    vars(events)["_connect"] = connect
+    try:
+        yield
+    finally:
+        with events._db_lock:
+            del vars(events)["_connect"]
+            for engine in engines.values():
+                engine.dispose()
+
+
 def delete_run_wholly(instance: dg.DagsterInstance, run_id: str) -> None:
     """`delete_run` alone leaves the results of the run's checks, and on SQLite a file of its own for each run."""
-    events: Any = instance.event_log_storage
-    events = events._storage.event_log_storage if hasattr(events, "_storage") else events
+    events = _event_storage(instance)
     if isinstance(events, SqlEventLogStorage):
         with events.index_connection() as connection:
             connection.execute(AssetCheckExecutionsTable.delete().where(AssetCheckExecutionsTable.c.run_id == run_id))

@@ -11,7 +11,7 @@ from eventbus_pipeline.contract.run_record import RunRecord
 from eventbus_pipeline.defs.build import build_definitions
 from eventbus_pipeline.defs.checks import REST_ADMITTED
 from eventbus_pipeline.defs.instance import instance_errors, open_instance
-from eventbus_pipeline.defs.internals import step_failures
+from eventbus_pipeline.defs.internals import keeping_connections, step_failures
 from eventbus_pipeline.defs.jobs import build_bus, take_in_exports
 from eventbus_pipeline.defs.partitions import request_for
 from eventbus_pipeline.defs.recovery import fail_killed_commands
@@ -49,7 +49,7 @@ def _execute_jobs(
     folder: DataFolder, named: list[Path], requested: list[str] | None, record_id: str, keep_going: bool
 ) -> None:
     definitions = build_definitions(folder.root)
-    with open_instance(folder) as instance:
+    with open_instance(folder) as instance, keeping_connections(instance):
         fail_killed_commands(instance)
 
         def execute(job: str, config: dict[str, Any], tags: dict[str, str], **options: Any) -> None:

@@ -9,6 +9,7 @@ import dagster as dg
 from pydantic import Field
 
 from eventbus_pipeline.bus.plan import days_waiting
+from eventbus_pipeline.defs.internals import keeping_connections
 from eventbus_pipeline.intake.find import inbox_entries
 from eventbus_pipeline.intake.settle import readable_entries
 from eventbus_pipeline.ledger.index import Ledger
@@ -49,6 +50,7 @@ class Bus(dg.ConfigurableResource["Bus"]):
         """Between two steps a run holds no other lock, and `status` would take it for killed."""
         with ExitStack() as held:
             if context.run and context.run.run_id:
+                held.enter_context(keeping_connections(context.instance))
                 with suppress(OSError):  # the first step reports that, with its remedy
                     held.enter_context(at_work(self.folder))
             yield self

@@ -5,7 +5,7 @@ import msgspec
 
 from eventbus_pipeline.bus.history import SEALS
 from eventbus_pipeline.bus.plan import is_untouched
-from eventbus_pipeline.defs.internals import materialized_days
+from eventbus_pipeline.defs.internals import keeping_connections, materialized_days
 from eventbus_pipeline.defs.jobs import audit_bus, build_bus, take_in_exports
 from eventbus_pipeline.defs.partitions import FIRST_DAY, request_for
 from eventbus_pipeline.defs.recovery import is_busy
@@ -77,9 +77,10 @@ def direct_runs_sensor(context: dg.SensorEvaluationContext, bus: Bus) -> dg.RunR
     if not untold:
         return dg.SkipReason("Dagster knows every day.")
     ledger = Ledger.load(folder)
-    for day, seal in untold[:_DAYS_A_TICK]:
-        for event in materializations(day, parsed_metadata(ledger, day) | sealed_metadata(day, seal)):
-            instance.report_runless_asset_event(event)
+    with keeping_connections(instance):
+        for day, seal in untold[:_DAYS_A_TICK]:
+            for event in materializations(day, parsed_metadata(ledger, day) | sealed_metadata(day, seal)):
+                instance.report_runless_asset_event(event)
     REPORTED.update(folder, {day: seal.sha256 for day, seal in untold[:_DAYS_A_TICK]})
     if len(untold) > _DAYS_A_TICK:
         return dg.SkipReason(f"{len(untold) - _DAYS_A_TICK} more days are recorded on the next ticks.")
