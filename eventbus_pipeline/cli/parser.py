@@ -1,6 +1,7 @@
 """The command's arguments."""
 
 import argparse
+from functools import cache
 from pathlib import Path
 
 from eventbus_pipeline import lazy
@@ -42,6 +43,7 @@ def _add_range(command: argparse.ArgumentParser) -> None:
     command.add_argument("--to", dest="last", type=_day, metavar="DAY", help="the last day")
 
 
+@cache
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="eventbus", description="One verifiable record of AI conversations.")
     parser.add_argument("--version", action=_Version, nargs=0, help="print the version and exit")
