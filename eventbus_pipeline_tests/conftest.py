@@ -1,6 +1,10 @@
 import os
+import shutil
+from functools import cache
+from pathlib import Path
 
 import pytest
+from alembic.script import ScriptDirectory
 from hypothesis import HealthCheck, settings
 
 from eventbus_pipeline.warehouse import database_file
@@ -10,6 +14,14 @@ from eventbus_pipeline_tests.support.library import fill
 for name in [name for name in os.environ if name.startswith("EVENTBUS_") or name == "DAGSTER_HOME"]:
     del os.environ[name]
 os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
+
+# Waiting for the disk to flush is a third of the tests' time. `--basetemp` puts their folders on a disk all the same.
+_IN_MEMORY = Path("/dev/shm")
+if _IN_MEMORY.is_dir() and shutil.disk_usage(_IN_MEMORY).free > 4e9:
+    os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", str(_IN_MEMORY))
+
+# Dagster loads all its migrations again for each database that it makes, and it makes one for each run.
+ScriptDirectory.from_config = cache(ScriptDirectory.from_config)
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)

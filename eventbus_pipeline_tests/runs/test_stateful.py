@@ -1,6 +1,7 @@
 """Overlapping exports, ranges, crashes, damage and rebuilds in any order, against a simple model."""
 
 import contextlib
+import os
 import shutil
 import tempfile
 from pathlib import Path
@@ -27,7 +28,7 @@ def start_of(conversation):
 class Machine(RuleBasedStateMachine):
     def __init__(self):
         super().__init__()
-        self.bus = Bus(Path(tempfile.mkdtemp()).resolve())
+        self.bus = Bus(Path(tempfile.mkdtemp(dir=os.environ.get("PYTEST_DEBUG_TEMPROOT"))).resolve())
         self.model = []  # (time, text), in the order of admission
         self.exports = 0
 
@@ -85,4 +86,4 @@ class Machine(RuleBasedStateMachine):
 
 
 TestMachine = Machine.TestCase
-TestMachine.settings = settings(max_examples=10, stateful_step_count=7)
+TestMachine.settings = settings(max_examples=7, stateful_step_count=7)

@@ -4,6 +4,7 @@ import dagster as dg
 
 from eventbus_pipeline.defs.build import build_definitions
 from eventbus_pipeline.defs.instance import open_instance
+from eventbus_pipeline.defs.internals import keeping_connections
 from eventbus_pipeline.storage.folder import DataFolder
 
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
@@ -17,7 +18,8 @@ class Orchestrator:
 
     def execute(self, job, config=None, **options):
         job = self.definitions.resolve_job_def(job)
-        return job.execute_in_process((config or {}) | QUIET, self.instance, raise_on_error=False, **options)
+        with keeping_connections(self.instance):
+            return job.execute_in_process((config or {}) | QUIET, self.instance, raise_on_error=False, **options)
 
     def backfill(self, first, last):
         return self.execute(
