@@ -51,6 +51,7 @@ SEEN_BY_ANY_CONSUMER = THE_CONTRACTS_FIVE | {
     ),
     "two on a line": Damage(edit_lines(lambda rows: [rows[0][:-1], *rows[1:]]), _JSON, "MALFORMED_JSONL", 1),
     "role unknown": Damage(edit_event(role="robot"), "required_fields_are_present", "SCHEMA_VIOLATION", 1),
+    "content no text": Damage(edit_event(content=["a"]), "required_fields_are_present", "SCHEMA_VIOLATION", 1),
     "time on another day": Damage(edit_event(timestamp_ms=1_740_000_000_000), _TIMES, "TIMESTAMP_OUT_OF_RANGE", 1),
     "last line dropped": Damage(edit_lines(lambda rows: rows[:-1]), _MATCH, "MANIFEST_MISMATCH"),
     "count wrong": Damage(edit_manifest(counts={"events_total": 1, "events_by_role": {}}), _MATCH, "MANIFEST_MISMATCH"),
