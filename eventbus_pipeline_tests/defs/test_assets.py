@@ -7,6 +7,8 @@ import dagster as dg
 import pytest
 
 from eventbus_pipeline.definitions import defs
+from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.storage.locks import locked
 from eventbus_pipeline_tests.support.damage import DAY, FORGERIES, SEEN_BY_ANY_CONSUMER, THE_CONTRACTS_FIVE
 from eventbus_pipeline_tests.support.harness import ROOT, SAMPLE, eventually
 from eventbus_pipeline_tests.support.inputs import T0, chat
@@ -113,8 +115,8 @@ def test_a_rejected_record_turns_the_input_check_red(bus, dagster, started_by):
 
 
 def test_a_killed_command_is_marked_failed_by_the_next(bus, dagster):
-    bus.drop([chat("c", "first", "last", start=T0, step=40 * 86_400)])
-    with bus.spawn("run") as process:
+    bus.drop([chat("c", "first", "last", start=T0, step=86_400)])
+    with locked(DataFolder(bus.root), "warehouse"), bus.spawn("run") as process:  # so that it cannot finish
         eventually(bus.days)
         process.kill()
     assert bus.cli("run").code == 0

@@ -52,20 +52,21 @@ def test_a_dropped_export_becomes_queryable_and_only_its_days_run(bus, dagster):
 
 @pytest.mark.parametrize("name", ["export.zip", "conversations.json"])
 def test_a_file_that_is_being_copied_is_left_until_it_is_whole(bus, dagster, monkeypatch, name):
-    whole = zipped({"conversations.json": SAMPLE.read_bytes()}) if name.endswith("zip") else SAMPLE.read_bytes()
+    export = json.dumps([chat("c", "one", "two")]).encode()
+    whole = zipped({"conversations.json": export}) if name.endswith("zip") else export
     monkeypatch.setenv("EVENTBUS_INBOX_SETTLE_SECONDS", "100")
 
     def after(seconds):
         monkeypatch.setattr("eventbus_pipeline.intake.settle.now_ms", lambda: (time.time() + seconds) * 1000)
         return [result.success for result in until_quiet(dagster)]
 
-    bus.drop(whole[:999], name)
+    bus.drop(whole[: len(whole) // 2], name)
     assert after(0) == after(200) == []
     assert dagster.schedule_tick("close_yesterday", datetime(2025, 3, 4, 0, 5, tzinfo=UTC)).success
     assert after(4000) == [False]  # it never went on: that is said, once
     bus.drop(whole, name)
     assert (after(0), after(200)) == ([], [True, True])
-    assert bus.sql("SELECT count(*) FROM events") == [(46,)]
+    assert bus.sql("SELECT count(*) FROM events") == [(2,)]
 
 
 def test_a_bad_file_fails_once_and_holds_no_other_back(bus, dagster):

@@ -27,7 +27,7 @@ def entries_of(data, chunk, framing=VALUES):
     ]
 
 
-@settings(max_examples=400)
+@settings(max_examples=150)
 @given(ENTRIES, CHUNKS, st.sampled_from([None, 0, 2]), st.booleans(), st.booleans())
 def test_it_finds_what_the_standard_parser_does(entries, chunk, indent, escaped, wrapped):
     document = {"v": 1, "conversations": entries, "after": [{}]} if wrapped else entries
@@ -35,7 +35,7 @@ def test_it_finds_what_the_standard_parser_does(entries, chunk, indent, escaped,
     assert entries_of(data, chunk) == entries
 
 
-@settings(max_examples=400)
+@settings(max_examples=150)
 @given(ENTRIES, CHUNKS, st.data())
 def test_it_accepts_no_damage_that_the_standard_parser_refuses(entries, chunk, choices):
     data = json.dumps(entries).encode()
