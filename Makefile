@@ -10,7 +10,7 @@ OWN_DATA := $(or $(DATA),$(EVENTBUS_DATA),data)
 RUN_DATA := $(if $(EXPORT),$(OWN_DATA),data/sample-bus)
 RUN_INPUT := $(or $(EXPORT),data/sample)
 
-.PHONY: run ui test lint test-ui test-celery test-crashes test-daemon soak test-install test-floors fuzz bench bench-peers schemas constraints
+.PHONY: run ui test lint test-long test-ui test-celery test-crashes test-daemon soak test-install test-floors fuzz bench bench-peers schemas constraints
 
 run: .venv/.base
 	$(BIN)/eventbus run --data "$(RUN_DATA)" "$(RUN_INPUT)"
@@ -27,6 +27,9 @@ lint: .venv/.celery
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+test-long: .venv/.dev
+	$(BIN)/pytest -q -n 2 -m long
 
 test-ui: .venv/.dev
 	@test -n "$$CHROMIUM" || command -v chromium >/dev/null || { $(APT) update && $(APT) install -y chromium; }

@@ -214,9 +214,10 @@ def test_the_openapi_description_fits_what_the_door_takes_and_gives(door):
             assert (validator.is_valid(value), validator.is_valid({})) == (True, False)
 
 
-def test_16_clients_with_retries_and_a_kill_lose_and_double_nothing(bus):
-    clients, each, port = 16, 1250, free_port()
-    acknowledged, retries, over = [], [], threading.Event()
+@pytest.mark.parametrize("each", [120, pytest.param(1250, marks=pytest.mark.long)])
+def test_16_clients_with_retries_and_a_kill_lose_and_double_nothing(bus, each):
+    clients, port = 16, free_port()
+    acknowledged, retries, has_run, over = [], [], threading.Event(), threading.Event()
 
     def request(client, number):
         stream = f"s{client}"
@@ -231,6 +232,8 @@ def test_16_clients_with_retries_and_a_kill_lose_and_double_nothing(bus):
         connection = http.client.HTTPConnection("127.0.0.1", port, timeout=60)
         for number in range(each):
             path, body = request(client, number)
+            if number == each // 2:
+                has_run.wait(240)  # so that the kill still finds requests under way
             while not over.is_set():
                 try:
                     connection.request("POST", path, json.dumps(body), JSON)
@@ -248,8 +251,10 @@ def test_16_clients_with_retries_and_a_kill_lose_and_double_nothing(bus):
         try:
             with serving(bus, port) as door:
                 work = [threads.submit(send_all, client) for client in range(clients)]
-                eventually(lambda: len(acknowledged) > 5000)
+                eventually(lambda: len(acknowledged) > clients * each / 4)
                 bus.run()  # beside the door
+                has_run.set()
+                eventually(lambda: len(acknowledged) > clients * each / 2 + clients)
                 door.server.kill()
             with serving(bus, port):
                 assert [job.result(240) for job in work] == [None] * clients
@@ -258,6 +263,6 @@ def test_16_clients_with_retries_and_a_kill_lose_and_double_nothing(bus):
     bus.run()
     assert retries
     assert sorted(row[0] for row in bus.sql("SELECT event_id FROM events")) == sorted(acknowledged)
-    assert len(set(acknowledged)) == 20_000
+    assert len(set(acknowledged)) == clients * each
     assert bus.sql("SELECT count(*) FROM thread_messages WHERE seq <> body::INT + 1") == [(0,)]
     assert bus.sql("SELECT DISTINCT count(*), max(sequence) FROM realtime_events GROUP BY session_id") == [(each, each)]

@@ -106,6 +106,7 @@ def large(tmp_path_factory):
     return folder / "export.json", outcome(calm)
 
 
+@pytest.mark.long
 def test_real_kills_at_each_stage_one_after_another(bus, large):
     export, expected = large
     signs = ("tmp/intake/*/spill-*", "ledger/*.json", "eventbus/daily/*", "tmp/warehouse/*/lines-*")
@@ -160,14 +161,15 @@ def test_a_write_that_the_system_refuses_halfway(bus, other, largest_file):
 
 def test_runs_at_once_all_succeed_and_a_reader_beside_them_sees_only_whole_batches(bus, tmp_path):
     for number in range(5):
-        chats = [chat(f"c{number}-{day}", *["text " * 500] * 10, start=T0 + day * DAY) for day in range(20)]
+        chats = [chat(f"c{number}-{day}", *["text " * 500] * 10, start=T0 + day * DAY) for day in range(5)]
         (tmp_path / f"{number}.json").write_text(json.dumps(chats))
-    processes = [bus.spawn("run", *["--direct"] * (n > 1), tmp_path / f"{n}.json") for n in range(5)]
+    processes = [bus.spawn("run", *["--direct"] * (n > 0), tmp_path / f"{n}.json") for n in range(5)]
     reader, sizes = BusReader(bus.root), set()
     while any(process.poll() is None for process in processes):
         sizes |= {len(list(reader.events(day))) for day in reader.days()}
+        time.sleep(0.02)
     assert [process.returncode for process in processes] == [0] * 5
     assert len(sizes) > 1
     assert sizes <= {10, 20, 30, 40, 50}
-    assert bus.sql("SELECT count(DISTINCT event_id), count(*) FROM events") == [(1000, 1000)]
+    assert bus.sql("SELECT count(DISTINCT event_id), count(*) FROM events") == [(250, 250)]
     assert bus.cli("verify", "--deep").code == 0

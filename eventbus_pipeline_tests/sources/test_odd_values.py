@@ -105,9 +105,10 @@ def mutants(record):
             yield mutant
 
 
+@pytest.mark.parametrize("step", [pytest.param(1, marks=pytest.mark.long, id="all"), pytest.param(5, id="some")])
 @pytest.mark.parametrize("name", RECORDS)
-def test_no_odd_value_crashes_a_reader_or_spoils_the_bus(bus, name):
-    records = [*RECORDS[name], *(mutant for record in RECORDS[name] for mutant in mutants(record))]
+def test_no_odd_value_crashes_a_reader_or_spoils_the_bus(bus, name, step):
+    records = [*RECORDS[name], *[mutant for record in RECORDS[name] for mutant in mutants(record)][::step]]
     bus.drop(
         lines(*(json.loads(json.dumps(record).replace("#", str(n))) for n, record in enumerate(records))), "odd.jsonl"
     )
@@ -119,9 +120,9 @@ def test_no_odd_value_crashes_a_reader_or_spoils_the_bus(bus, name):
     assert bus.run().counters.records_seen >= len(records)
     verify(data=bus.root, deep=True)
     reader = BusReader(bus.root)
-    assert (
-        sum(len(list(reader.events(day))) for day in reader.days()) == bus.sql("SELECT count(*) FROM events")[0][0] > 20
-    )
+    [(count,)] = bus.sql("SELECT count(*) FROM events")
+    assert sum(len(list(reader.events(day))) for day in reader.days()) == count > 20 / step
     bus.sql("; ".join(f"CREATE TEMP TABLE all_of_{view.name} AS FROM {view.name}" for view in views()))
-    assert bus.cli("query", "FROM events", "--format", "json").code == 0
-    assert bus.cli("report", "--out", bus.root / "report.html").code == 0
+    if step == 1:
+        assert bus.cli("query", "FROM events", "--format", "json").code == 0
+        assert bus.cli("report", "--out", bus.root / "report.html").code == 0
