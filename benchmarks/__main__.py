@@ -6,33 +6,30 @@ from pathlib import Path
 
 from benchmarks import exports, logs, peers
 from benchmarks.door import CLIENTS, EVENTS, events_a_second
-from benchmarks.generator import write_export
-from benchmarks.log_generator import write_logs
+from benchmarks.inputs import Inputs
 from benchmarks.table import HEAD
 
 _PARTS = ("export", "dagster", "logs", "tenfold", "turn", "ageing", "door")
 
 
-def _on_the_export(work: Path, options: argparse.Namespace) -> None:
-    export = work / "export.json"
-    write_export(export, options.mb)
-    plain, first = exports.imports(work, export, options.mb, options.rounds)
+def _on_the_export(work: Path, inputs: Inputs, options: argparse.Namespace) -> None:
+    export, later = inputs.export(options.mb), inputs.export(options.mb, new_conversations=50)
+    plain, first = exports.imports(work, export, later, options.rounds)
     if options.peers:
         peers.on_the_export(work, export, plain, options.peers)
     if "dagster" not in options.skip:
         exports.through_dagster(work, export, plain)
     if "tenfold" not in options.skip:
-        exports.tenfold(work, options.mb, first)
+        exports.tenfold(work, inputs.export(options.mb * 10), first)
 
 
-def _on_the_logs(work: Path, options: argparse.Namespace) -> None:
-    home = work / "home/.claude"
-    write_logs(home, options.mb)
+def _on_the_logs(work: Path, inputs: Inputs, options: argparse.Namespace) -> None:
+    home = inputs.logs(options.mb)
     first = logs.imports(work, home, options.rounds)
     if options.peers:
-        peers.on_the_logs(home, first, options.peers)
+        peers.on_the_logs(work, home, first, options.peers)
     if "tenfold" not in options.skip:
-        logs.tenfold(work, options.mb, first)
+        logs.tenfold(work, inputs.logs(options.mb * 10), first)
 
 
 def main() -> None:
@@ -41,15 +38,17 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3, help="of each short case; the median counts")
     parser.add_argument("--appends", type=int, default=1000, help="how far the bus is aged")
     parser.add_argument("--skip", nargs="*", default=[], choices=_PARTS)
+    parser.add_argument("--inputs", type=Path, metavar="DIR", help="keep the inputs here for the next time")
     parser.add_argument("--peers", type=Path, metavar="VENV", help="where the other tools are installed")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="eventbus-bench-") as temporary:
         work = Path(temporary)
+        inputs = Inputs(options.inputs or work / "inputs")
         print(HEAD)
         if "export" not in options.skip:
-            _on_the_export(work, options)
+            _on_the_export(work, inputs, options)
         if "logs" not in options.skip:
-            _on_the_logs(work, options)
+            _on_the_logs(work, inputs, options)
         if "turn" not in options.skip:
             logs.one_more_turn(work, options.rounds)
         if "ageing" not in options.skip:

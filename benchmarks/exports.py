@@ -6,7 +6,6 @@ import time
 from collections import defaultdict
 from pathlib import Path
 
-from benchmarks.generator import write_export
 from benchmarks.measure import Cost, eventbus, measure, megabytes_in, typical
 from benchmarks.table import Figure, ratio, row
 from eventbus_pipeline.storage.folder import DataFolder
@@ -30,10 +29,9 @@ def _read_again(data: Path) -> Cost:
     return cost
 
 
-def imports(work: Path, export: Path, megabytes: float, rounds: int) -> tuple[Cost, Cost]:
+def imports(work: Path, export: Path, later: Path, rounds: int) -> tuple[Cost, Cost]:
     """Returns the costs of the baseline and of the first import. They take turns, so a slow minute slows both."""
-    later, bus, costs = work / "later.json", work / "bus", defaultdict[str, list[Cost]](list)
-    write_export(later, megabytes, new_conversations=50)
+    bus, costs, megabytes = work / "bus", defaultdict[str, list[Cost]](list), export.stat().st_size / 1e6
     for _ in range(rounds):
         costs["plain"].append(measure(sys.executable, BASELINE, export, work / "plain"))
         costs["first"].append(eventbus("run", bus, "--direct", export))
@@ -70,9 +68,7 @@ def through_dagster(work: Path, export: Path, plain: Cost) -> None:
     shutil.rmtree(bus)
 
 
-def tenfold(work: Path, megabytes: float, first: Cost) -> None:
-    write_export(work / "large.json", megabytes * 10)
-    cost = eventbus("run", work / "large", "--direct", work / "large.json")
+def tenfold(work: Path, export: Path, first: Cost) -> None:
+    cost = eventbus("run", work / "large", "--direct", export)
     row("Ten times the export, against one", cost, ratio(cost, first, 11), Figure(cost.peak_mb, " MB", 1000))
     shutil.rmtree(work / "large")
-    (work / "large.json").unlink()

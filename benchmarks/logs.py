@@ -4,7 +4,7 @@ import shutil
 import time
 from pathlib import Path
 
-from benchmarks.log_generator import long_log, write_logs
+from benchmarks.log_generator import long_log
 from benchmarks.measure import Cost, eventbus, typical
 from benchmarks.table import Figure, ratio, row
 from eventbus_pipeline import run
@@ -25,11 +25,9 @@ def imports(work: Path, home: Path, rounds: int) -> Cost:
     return first
 
 
-def tenfold(work: Path, megabytes: float, first: Cost) -> None:
-    write_logs(work / "large", megabytes * 10)
-    cost = _first_import(work, work / "large")
+def tenfold(work: Path, home: Path, first: Cost) -> None:
+    cost = _first_import(work, home)
     row("Ten times the logs, against one", cost, ratio(cost, first, 11), Figure(cost.peak_mb, " MB", 1000))
-    shutil.rmtree(work / "large")
 
 
 def one_more_turn(work: Path, rounds: int) -> None:

@@ -1,5 +1,6 @@
 """Other tools, given the same inputs. `make bench-peers` installs them into one folder."""
 
+import shutil
 import sys
 from pathlib import Path
 
@@ -16,9 +17,10 @@ def on_the_export(work: Path, export: Path, plain: Cost, installed: Path) -> Non
     row("chatgpt-to-sqlite", sqlite, ratio(sqlite, plain))
 
 
-def on_the_logs(home: Path, first: Cost, installed: Path) -> None:
-    """`home` is called `.claude`, and its parent is their HOME, so they see nothing of the real one."""
-    variables = _OFFLINE | {"HOME": str(home.parent), "CLAUDE_CONFIG_DIR": str(home)}
+def on_the_logs(work: Path, home: Path, first: Cost, installed: Path) -> None:
+    """They get a HOME of their own, so they see nothing of the real one."""
+    logs = shutil.copytree(home, work / "peers/.claude")
+    variables = _OFFLINE | {"HOME": str(logs.parent), "CLAUDE_CONFIG_DIR": str(logs)}
     agentsview = measure(installed / "bin/agentsview", "sync", variables=variables)
     row("agentsview's first sync, and our first import against it", agentsview, ratio(first, agentsview, 1))
     if (program := installed / "node_modules/.bin/ccusage").exists():
