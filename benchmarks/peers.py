@@ -11,6 +11,8 @@ _OFFLINE = {"AGENTSVIEW_TELEMETRY_ENABLED": "0", "AGENTSVIEW_DISABLE_UPDATE_CHEC
 
 
 def on_the_export(work: Path, export: Path, plain: Cost, installed: Path) -> None:
+    bare = measure(sys.executable, Path(__file__).with_name("peer_duckdb.py"), export, work / "bare.duckdb")
+    row("DuckDB's bare load", bare, ratio(bare, plain))
     dlt = measure(installed / "bin/python", Path(__file__).with_name("peer_dlt.py"), export, work / "dlt")
     row("dlt, merging into DuckDB", dlt, ratio(dlt, plain))
     sqlite = measure(installed / "bin/chatgpt-to-sqlite", export, work / "peer.db")
