@@ -66,8 +66,8 @@ bench: .venv/.dev
 
 bench-peers: .venv/.dev
 	$(PYTHON) -m venv .venv-peers
-	.venv-peers/bin/python -m pip install --quiet "dlt[duckdb]" chatgpt-to-sqlite agentsview
-	-npm install --silent --prefix .venv-peers ccusage
+	.venv-peers/bin/python -m pip install --quiet "dlt[duckdb]==1.31.0" chatgpt-to-sqlite==1.0.0 agentsview==0.46.1
+	-npm install --silent --prefix .venv-peers ccusage@20.0.24
 	$(BIN)/python -m benchmarks --peers .venv-peers $(ARGS)
 
 schemas: .venv/.base
