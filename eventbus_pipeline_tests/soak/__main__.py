@@ -155,6 +155,7 @@ class Soak:
             began = time.monotonic()
             wait_for(self.bus.days, 900)
             say(f"the folder in use was first read and sealed after {time.monotonic() - began:.0f} s")
+            wait_for((self.bus.root / "events.duckdb").exists, 900)  # what is written once is no growth
             first = disk.measure(self.bus)
             self.storm(seconds - (time.monotonic() - began))
             self.world.stop.set()
