@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 
 from eventbus_pipeline.contract.errors import invalid_argument
@@ -151,15 +152,19 @@ def shift(day: str, days: int) -> str:
     return day_of(start_ms(day) + days * DAY_MS)
 
 
+@lru_cache(maxsize=1 << 14)  # a run asks it of every file of the bus, several times
+def is_day(text: str) -> bool:
+    try:
+        return bool(_DAY.fullmatch(text) and date.fromisoformat(text))
+    except ValueError:
+        return False
+
+
 def as_day(value: date | str) -> str:
     """The value as `YYYY-MM-DD`. Raises ValueError."""
-    text = str(value)
-    try:
-        if _DAY.fullmatch(text):
-            return date.fromisoformat(text).isoformat()
-    except ValueError:
-        pass
-    raise ValueError(f"{text!r} is not a day written as YYYY-MM-DD")
+    if not is_day(text := str(value)):
+        raise ValueError(f"{text!r} is not a day written as YYYY-MM-DD")
+    return text
 
 
 def checked_day(value: date | str) -> str:

@@ -1,12 +1,11 @@
 """Where everything lies in a data folder."""
 
 import os
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
-from eventbus_pipeline.contract.times import as_day
+from eventbus_pipeline.contract.times import is_day
 from eventbus_pipeline.storage.files import Signature, make_folder, names_in, signature
 
 StrPath = str | os.PathLike[str]
@@ -81,12 +80,8 @@ class DataFolder:
         return sorted({*self._days("eventbus/daily", ".jsonl"), *self.days_with_manifest()})
 
     def _days(self, folder: str, suffix: str) -> list[str]:
-        days = []
-        for name in names_in(self.root / folder):
-            if name.endswith(suffix):
-                with suppress(ValueError):
-                    days.append(as_day(name.removesuffix(suffix)))
-        return days
+        stems = (name.removesuffix(suffix) for name in names_in(self.root / folder) if name.endswith(suffix))
+        return list(filter(is_day, stems))
 
     def prepare(self) -> None:
         """Create what a user looks for, and keep git away from everything that the product writes."""

@@ -5,6 +5,7 @@ main module again, a Celery worker may not have such children, and its workers o
 loky cures the first two only, and is slower to start and to pass large tasks.
 """
 
+import atexit
 import gc
 import os
 import pickle
@@ -37,6 +38,7 @@ LEAN = {"ARROW_DEFAULT_MEMORY_POOL": "system", "OPENBLAS_NUM_THREADS": "1"}
 def collect_seldom() -> None:
     """For a process of our own. Loading libraries and parsing make millions of objects, and hardly a cycle."""
     gc.set_threshold(200_000)
+    atexit.register(gc.freeze)  # or Python would search them all for cycles as it ends
 
 
 class Workers:
