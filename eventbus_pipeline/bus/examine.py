@@ -77,6 +77,11 @@ def _examine(month: Month, day: str) -> Examined:
     return result
 
 
+def lacks_parts(seal: Seal) -> bool:
+    """An earlier release sealed a large day whole. Examining it again gives the parts."""
+    return seal.bytes > _PART_BYTES and not seal.cut
+
+
 def _noting_parts(file: BinaryIO, parts: list[Part]) -> Iterator[bytes]:
     offset, number = 0, 1
     while lines := file.readlines(_PART_BYTES):

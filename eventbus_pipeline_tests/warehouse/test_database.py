@@ -77,6 +77,14 @@ def test_of_a_large_day_that_grows_only_the_last_part_is_written(bus, other, mon
     assert (len(files()), bus.sql("FROM events ORDER BY line")) == (4, other.sql("FROM events ORDER BY line"))
 
 
+def test_a_large_day_that_was_sealed_whole_is_cut_into_parts(bus, monkeypatch):
+    bus.take([chat("c", "one", "two", "three")])
+    rows = bus.sql("FROM events ORDER BY line")
+    monkeypatch.setattr("eventbus_pipeline.bus.examine._PART_BYTES", 700)
+    assert [bus.run().counters.days_checked for _ in range(2)] == [1, 0]
+    assert (len(list(bus.root.glob("warehouse/lines/2*"))), bus.sql("FROM events ORDER BY line")) == (2, rows)
+
+
 @pytest.mark.comments
 def test_an_empty_bus_has_every_view_with_a_comment_on_every_column(bus):
     assert bus.run().status == "empty_success"
