@@ -33,10 +33,11 @@ class Request(NamedTuple):
 
 
 def request_for(days: list[str]) -> Request:
-    """One run for any days. Its range is the end of their longest stretch, and it reports the others itself."""
+    """One run for any days. Its range is their longest stretch, or the last day of a long one. It reports the rest."""
     ranges = stretches(day for day in days if day >= FIRST_DAY) or [(FIRST_DAY, FIRST_DAY)]
     first, last = max(ranges, key=lambda pair: start_ms(pair[1]) - start_ms(pair[0]))
-    first = max(first, shift(last, 1 - _LONGEST_RANGE))
+    if first <= shift(last, -_LONGEST_RANGE):
+        first = last
     others = sorted(set(days) - set(days_between(first, last)))
     tags = {"dagster/asset_partition_range_start": first, "dagster/asset_partition_range_end": last}
     return Request(tags, {"resources": {"scope": {"config": {"inbox": "none", "also_days": others}}}})

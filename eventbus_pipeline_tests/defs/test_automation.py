@@ -6,6 +6,8 @@ import dagster as dg
 import pytest
 
 from eventbus_pipeline import Publisher
+from eventbus_pipeline.contract.times import days_between
+from eventbus_pipeline.defs.partitions import request_for
 from eventbus_pipeline_tests.support.damage import DAY as DAMAGED
 from eventbus_pipeline_tests.support.harness import SAMPLE, zipped
 from eventbus_pipeline_tests.support.inputs import DAY, T0, action, chat
@@ -23,6 +25,15 @@ def built(result):
     return sorted(
         e.partition for e in result.get_asset_materialization_events() if e.asset_key.path == ["daily_events"]
     )
+
+
+@pytest.mark.parametrize(
+    ("last", "start", "others"), [("2025-03-31", "2025-03-01", 1), ("2025-04-01", "2025-04-01", 32)]
+)
+def test_a_run_has_every_day_in_its_range_or_beside_it(last, start, others):
+    request = request_for(["2025-02-01", *days_between("2025-03-01", last)])
+    beside = request.run_config["resources"]["scope"]["config"]["also_days"]
+    assert (list(request.tags.values()), len(beside)) == ([start, last], others)
 
 
 def test_the_schedule_closes_yesterday_and_catches_up(bus, dagster):
