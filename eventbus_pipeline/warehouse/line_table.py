@@ -9,12 +9,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import msgspec
-from xxhash import xxh3_64_intdigest
 
 from eventbus_pipeline.bus.checks import Check, fault
 from eventbus_pipeline.bus.history import Part
 from eventbus_pipeline.contract.errors import EventBusError
-from eventbus_pipeline.contract.readings import conversation_key
+from eventbus_pipeline.contract.readings import conversation_key, digest_of
 from eventbus_pipeline.contract.times import DAY_MS, start_ms
 from eventbus_pipeline.contract.wire import Event, Required, Source, json_text
 from eventbus_pipeline.storage.folder import DataFolder
@@ -29,7 +28,6 @@ _BLOCK_BYTES = 200_000
 _OF_THE_EVENT = {name: attrgetter(name) for name in ("event_id", "timestamp_ms", "role", "title")} | {
     name: attrgetter(f"source.{name}") for name in Source.__struct_fields__
 }
-_CONVERSATION = attrgetter("source_system", "conversation_id")
 
 _Columns = defaultdict[str, list[Any]]
 
@@ -71,7 +69,7 @@ def _blocks(folder: DataFolder, day: str, part: Part) -> Iterator[memoryview]:
     with folder.day_file(day).open("rb") as file:
         file.seek(part.offset)
         data = file.read(part.bytes)
-    if hashlib.sha256(data).hexdigest() != part.sha256:
+    if hashlib.sha256(data).hexdigest() != part.sha256 or data.count(b"\n") != part.lines:
         raise EventBusError(fault(Check.MANIFEST_MATCHES, day, "The day file has changed since it was checked."))
     start = 0
     while start < len(data):
@@ -85,9 +83,8 @@ def _add_rows(block: memoryview, day: int, first_line: int, columns: _Columns, s
     texts = [event.content.encode() for event in events]
     rows = list(map(row_of, events, texts, [extra is not None for extra in extras]))
     readings, keys = list(map(_encode, rows)), range(day << 32 | first_line, (day << 32 | first_line) + len(rows))
-    pairs = list(map(_CONVERSATION, rows))
-    conversations = list(map({pair: conversation_key(*pair) for pair in set(pairs)}.__getitem__, pairs))
-    summary.add(conversations, map(xor, map(xxh3_64_intdigest, readings), keys))
+    conversations = [conversation_key(row.source_system, row.conversation_id) for row in rows]
+    summary.add(conversations, map(xor, map(digest_of, readings), keys))
     for conversation, row in compress(zip(conversations, rows, strict=True), map(may_link, rows)):
         summary.link(conversation, links_of(row))
     for name, value_of in _OF_THE_EVENT.items():
