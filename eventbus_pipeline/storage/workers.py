@@ -56,7 +56,7 @@ class Workers:
     def _start(self) -> None:
         search_path = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
         environment = os.environ | LEAN | {"PYTHONPATH": os.pathsep.join(search_path)}
-        for _ in range(self._count - len(self._processes)):
+        for _ in range(self._count):
             command = [sys.executable, "-P", "-m", __name__, str(os.getpid())]
             process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
             self._processes.append(process)
@@ -69,7 +69,8 @@ class Workers:
         if len(first) < 2 or not self._is_worthwhile:
             yield from map(function, chain(first, rest))
             return
-        self._start()
+        if not self._processes:
+            self._start()
         threads = ThreadPoolExecutor(self._count)
         running: deque[Future[Result]] = deque()
         try:
