@@ -163,7 +163,7 @@ def test_runs_at_once_all_succeed_and_a_reader_beside_them_sees_only_whole_batch
     for number in range(5):
         chats = [chat(f"c{number}-{day}", *["text " * 500] * 10, start=T0 + day * DAY) for day in range(5)]
         (tmp_path / f"{number}.json").write_text(json.dumps(chats))
-    processes = [bus.spawn("run", *["--direct"] * (n > 0), tmp_path / f"{n}.json") for n in range(5)]
+    processes = [bus.spawn("run", *["--direct"] * (n > 1), tmp_path / f"{n}.json") for n in range(5)]
     reader, sizes = BusReader(bus.root), set()
     while any(process.poll() is None for process in processes):
         sizes |= {len(list(reader.events(day))) for day in reader.days()}
