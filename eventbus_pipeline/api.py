@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from eventbus_pipeline import lazy
 from eventbus_pipeline.contract.run_record import RunRecord
 from eventbus_pipeline.runs.commands import Day, checked_range, command, turn
 from eventbus_pipeline.runs.stages import requested_days, run_directly
@@ -26,8 +25,10 @@ def run(
     folder, requested = DataFolder.at(data), requested_days(*checked_range(first, last))
     named = [Path(path).expanduser().resolve() for path in ([paths] if isinstance(paths, str | Path) else paths)]
     if not direct:
+        from eventbus_pipeline.defs.launch import run_through_dagster  # noqa: PLC0415
+
         with turn(folder):
-            return lazy.launch.run_through_dagster(folder, named, requested, keep_going=keep_going)
+            return run_through_dagster(folder, named, requested, keep_going=keep_going)
     with command(folder, "run") as current:
         run_directly(current, named, requested, keep_going=keep_going)
     return current.record

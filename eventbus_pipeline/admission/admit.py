@@ -5,17 +5,18 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from eventbus_pipeline import lazy
 from eventbus_pipeline.admission.chunks import Cutting
 from eventbus_pipeline.admission.dedupe import Verdict
 from eventbus_pipeline.admission.draft import Draft, describe, report
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.ids import digest
+from eventbus_pipeline.contract.producers.registry import check_time
 from eventbus_pipeline.contract.times import Window
 from eventbus_pipeline.intake.snapshot import Input
 from eventbus_pipeline.intake.split import LINES
 from eventbus_pipeline.ledger.entry import Rules, Snapshot
 from eventbus_pipeline.ledger.index import Ledger
+from eventbus_pipeline.ledger.journal import Journal, transaction, write_extract
 from eventbus_pipeline.ledger.waivers import Waivers
 from eventbus_pipeline.sources import journal_extract
 from eventbus_pipeline.storage.files import sha256_of
@@ -101,7 +102,7 @@ class Admission:
         if not offering and not (self._run.folder / JOURNAL).exists():
             return self._ledger.journal_through
         try:
-            with lazy.journal.transaction(self._run.folder, self._ledger.journal_through) as journal:
+            with transaction(self._run.folder, self._ledger.journal_through) as journal:
                 before = journal.last_position
                 for tally in offering:
                     self._offer(tally, journal)
@@ -112,12 +113,12 @@ class Admission:
         except _RollBackError:
             return self._ledger.journal_through
 
-    def _offer(self, tally: _Tally, journal: "lazy.journal.Journal") -> None:
+    def _offer(self, tally: _Tally, journal: Journal) -> None:
         origin = tally.cutting.input.origin
         offered = (offer for chunk in tally.cutting.chunks if chunk.submissions for offer in chunk.offered())
         for submission, line, record_sha256 in offered:
             try:
-                lazy.registry.check_time(submission, Window(self._rules.earliest_ms, self._rules.latest_ms))
+                check_time(submission, Window(self._rules.earliest_ms, self._rules.latest_ms))
                 journal.admit(submission, f"{origin}:{line}")
             except EventBusError as error:
                 fault = replace(error.faults[0], source_uri=origin, line=line, source_record_id=submission.record_id)
@@ -126,7 +127,7 @@ class Admission:
 
     def _extract(self, through: int) -> Input:
         draft = self._scratch / "extract"
-        uri = lazy.journal.write_extract(self._run.folder, self._ledger.journal_through, through, draft)
+        uri = write_extract(self._run.folder, self._ledger.journal_through, through, draft)
         sha256 = sha256_of(draft)
         snapshot = Snapshot(sha256, draft.stat().st_size, uri, sha256, journal_extract.FORMAT.name, LINES, "")
         return Input(uri, snapshot, draft, [(0, uri)])

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, NamedTuple
 import msgspec
 from xxhash import xxh3_128_digest
 
-from eventbus_pipeline import lazy
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.ids import digest
 from eventbus_pipeline.intake.snapshot import Input
@@ -70,8 +69,10 @@ class Parsed:
     recovered: int = 0
 
     def offered(self) -> list[Offered]:
+        from eventbus_pipeline.contract.producers.registry import as_submission  # noqa: PLC0415
+
         data = self.spill.with_suffix(".offered").read_bytes()
-        return [(lazy.registry.as_submission(fields), *place) for fields, *place in msgspec.json.decode(data)]
+        return [(as_submission(fields), *place) for fields, *place in msgspec.json.decode(data)]
 
 
 @dataclass

@@ -8,7 +8,6 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import TypeVar
 
-from eventbus_pipeline import lazy
 from eventbus_pipeline.admission.stale import stale_formats
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.times import Window
@@ -92,5 +91,7 @@ def _was_written(ledger: Ledger, piece: Slice) -> bool:
 
 def read_stale(run: Run, ledger: Ledger, scratch: Path) -> None:
     if formats := stale_formats(ledger):
+        from eventbus_pipeline.admission.reread import read_again  # noqa: PLC0415
+
         rules, waivers = rules_of(run.settings), Waivers(run.folder)
-        lazy.reread.read_again(run, ledger, formats, rules, waivers, make_folder(scratch / "again"))
+        read_again(run, ledger, formats, rules, waivers, make_folder(scratch / "again"))

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
-from eventbus_pipeline import lazy
 from eventbus_pipeline.admission.recover import mending, read_stale, restore_batches, rules_of
 from eventbus_pipeline.admission.stale import stale_formats
 from eventbus_pipeline.contract.errors import EventBusError, Fault
@@ -61,7 +60,9 @@ def _admit(
     inputs = _to_read(collector.found.inputs, lambda item: collector.file_of(item.origin) in held)
     if not inputs and not journal_backlog(run.folder, ledger):
         return []
-    admission = lazy.admit.Admission(run, ledger, rules_of(run.settings), waivers, scratch)
+    from eventbus_pipeline.admission.admit import Admission  # noqa: PLC0415
+
+    admission = Admission(run, ledger, rules_of(run.settings), waivers, scratch)
     rejects = admission.admit(inputs, stop)
     if rejects or stop:
         refused = collector.by_file(rejects)
@@ -83,7 +84,9 @@ def journal_backlog(folder: DataFolder, ledger: Ledger) -> int:
     """How many records the door has accepted that no run has taken in."""
     if not (folder / JOURNAL).exists():
         return 0
-    with lazy.journal.transaction(folder, ledger.journal_through) as journal:
+    from eventbus_pipeline.ledger.journal import transaction  # noqa: PLC0415
+
+    with transaction(folder, ledger.journal_through) as journal:
         return journal.last_position - ledger.journal_through
 
 

@@ -3,7 +3,6 @@
 from difflib import get_close_matches
 from typing import TYPE_CHECKING
 
-from eventbus_pipeline import lazy
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 
 if TYPE_CHECKING:
@@ -20,7 +19,11 @@ def check_source(connection: "DuckDBPyConnection", source: str | None) -> None:
     if source is None:
         return
     held = {name for (name,) in connection.execute("SELECT DISTINCT source_system FROM events").fetchall()}
-    if source not in held and source not in (valid := held | lazy.source_names.writable_sources()):
+    if source in held:
+        return
+    from eventbus_pipeline.analysis.source_names import writable_sources  # noqa: PLC0415
+
+    if source not in (valid := held | writable_sources()):
         raise _unknown("--source", source, valid)
 
 

@@ -12,9 +12,9 @@ from contextlib import suppress
 from dataclasses import astuple, fields
 from functools import partial
 
-from eventbus_pipeline import lazy
 from eventbus_pipeline.analysis.choices import UnknownChoiceError
 from eventbus_pipeline.cli.parser import parse
+from eventbus_pipeline.cli.summary import print_error, print_partial_run, print_run, print_status, print_warnings
 from eventbus_pipeline.cli.terminal import ProgressHandler, complain, say
 from eventbus_pipeline.contract.errors import EventBusError, error_for, storage_errors
 from eventbus_pipeline.storage.folder import DataFolder
@@ -24,6 +24,7 @@ _LONG_LIVED = ("ui", "serve")
 
 
 def main(arguments: list[str] | None = None) -> int:
+
     options = parse(arguments)
     os.environ.update({name: value for name, value in LEAN.items() if name not in os.environ})
     if options.command not in _LONG_LIVED:
@@ -41,7 +42,7 @@ def main(arguments: list[str] | None = None) -> int:
         return getattr(options, "exit_status", 0)
     except EventBusError as error:
         kept_going = getattr(options, "keep_going", False)
-        lazy.summary.print_error(error, DataFolder.at(options.data), _data_flag(options), kept_going=kept_going)
+        print_error(error, DataFolder.at(options.data), _data_flag(options), kept_going=kept_going)
         return 2 if isinstance(error, UnknownChoiceError) else 1
     except KeyboardInterrupt:
         complain("RUN_INTERRUPTED: Stopped. Run it again to complete the work.")
@@ -64,71 +65,93 @@ def _data_flag(options: Namespace) -> str:
 
 
 def _run(options: Namespace) -> None:
+    from eventbus_pipeline.api import run
+    from eventbus_pipeline.storage.records import read_record
+
     folder = DataFolder.at(options.data)
     how = {name: getattr(options, name) for name in ("data", "first", "last", "direct", "keep_going")}
     try:
-        record = lazy.api.run(options.paths, **how)
+        record = run(options.paths, **how)
     except EventBusError as error:
         if options.keep_going and error.run_id and all(fault.waiver_key for fault in error.faults):
             with suppress(EventBusError):  # the record could not be written: the faults are still to be shown
-                lazy.summary.print_partial_run(lazy.records.read_record(folder, error.run_id))
+                print_partial_run(read_record(folder, error.run_id))
         raise
-    lazy.summary.print_run(record, folder, _data_flag(options))
+    print_run(record, folder, _data_flag(options))
 
 
 def _link(options: Namespace) -> None:
+    from eventbus_pipeline.runs.links import link, places_searched
+
     folder = DataFolder.at(options.data)
-    links = lazy.links.link(folder, options.paths)
-    for link in links:
-        note = " (new)" if link.is_new else " (the folder is gone)" if link.is_broken else ""
-        say(f"inbox/{link.name} -> {link.target}{note}")
+    links = link(folder, options.paths)
+    for made in links:
+        note = " (new)" if made.is_new else " (the folder is gone)" if made.is_broken else ""
+        say(f"inbox/{made.name} -> {made.target}{note}")
     if not links:
-        say(f"There is no link, and no folder at {', '.join(lazy.links.places_searched())}. Name one to link it.")
-    elif any(link.is_new for link in links):
+        say(f"There is no link, and no folder at {', '.join(places_searched())}. Name one to link it.")
+    elif any(made.is_new for made in links):
         say(f"Next: eventbus run{_data_flag(options)} --keep-going, or leave eventbus ui{_data_flag(options)} running")
 
 
 def _ui(options: Namespace) -> None:
-    lazy.ui.serve_ui(DataFolder.at(options.data), options.port)
+    from eventbus_pipeline.defs.ui import serve_ui
+
+    serve_ui(DataFolder.at(options.data), options.port)
 
 
 def _smoke(options: Namespace) -> None:
-    for held in lazy.smoke.smoke(partial(lazy.api.run, direct=options.direct)):
+    from eventbus_pipeline.api import run
+    from eventbus_pipeline.runs.smoke import smoke
+
+    for held in smoke(partial(run, direct=options.direct)):
         say(f"ok  {held}")
     say("The smoke test passed.")
 
 
 def _verify(options: Namespace) -> None:
-    record = lazy.commands.verify(data=options.data, first=options.first, last=options.last, deep=options.deep)
+    from eventbus_pipeline.runs.commands import verify
+
+    record = verify(data=options.data, first=options.first, last=options.last, deep=options.deep)
     say(
         f"{record.counters.days_checked:,} days checked{', with the ledger and raw' if options.deep else ''}: no fault."
     )
 
 
 def _rebuild(options: Namespace) -> None:
-    record = lazy.commands.rebuild(options.days, data=options.data)
+    from eventbus_pipeline.runs.commands import rebuild
+
+    record = rebuild(options.days, data=options.data)
     for output in record.outputs:
         say(f"Rebuilt {output.path}, sha256 {output.sha256}")
     if (aside := DataFolder.at(options.data) / f"quarantine/{record.run_id}").exists():
         say(f"The damaged files are in {aside}")
-    lazy.summary.print_warnings(record.warnings)
+    print_warnings(record.warnings)
 
 
 def _waive(options: Namespace) -> None:
-    record = lazy.commands.waive(options.run_id, options.reason, data=options.data)
+    from eventbus_pipeline.runs.commands import waive
+
+    record = waive(options.run_id, options.reason, data=options.data)
     say(f"Waived {len(record.warnings):,}. `eventbus run{_data_flag(options)}` now admits the rest.")
 
 
 def _query(options: Namespace) -> None:
-    with lazy.query.query(DataFolder.existing(options.data), options.sql) as result:
-        lazy.tables.print_rows(options.format, result.columns, result.rows, result.types)
+    from eventbus_pipeline.cli.tables import print_rows
+    from eventbus_pipeline.warehouse.query import query
+
+    with query(DataFolder.existing(options.data), options.sql) as result:
+        print_rows(options.format, result.columns, result.rows, result.types)
 
 
 def _search(options: Namespace) -> None:
-    filters = lazy.search.Filters(options.source, options.role, options.first, options.last)
-    hits = lazy.search.search(DataFolder.existing(options.data), " ".join(options.text), filters, options.limit)
+    from eventbus_pipeline.analysis.search import Filters, Hit, search
+    from eventbus_pipeline.cli.tables import print_rows
+
+    filters = Filters(options.source, options.role, options.first, options.last)
+    hits = search(DataFolder.existing(options.data), " ".join(options.text), filters, options.limit)
     if options.format != "text":
-        lazy.tables.print_rows(options.format, [field.name for field in fields(lazy.search.Hit)], map(astuple, hits))
+        print_rows(options.format, [field.name for field in fields(Hit)], map(astuple, hits))
         return
     for hit in hits:
         title, revised = " ".join((hit.title or "(no title)").split()), " (revised text)" if hit.revised else ""
@@ -140,14 +163,19 @@ def _search(options: Namespace) -> None:
 
 
 def _show(options: Namespace) -> None:
-    conversation, event_id = lazy.lookup.find_conversation(DataFolder.existing(options.data), options.id)
+    from eventbus_pipeline.analysis.lookup import find_conversation
+    from eventbus_pipeline.cli.show import print_conversation
+
+    conversation, event_id = find_conversation(DataFolder.existing(options.data), options.id)
     shown = conversation if options.all else conversation.as_seen(also=event_id)
-    lazy.show.print_conversation(shown, options.format, event_id)
+    print_conversation(shown, options.format, event_id)
 
 
 def _export(options: Namespace) -> None:
-    selection = lazy.export.Selection(options.source, options.project, options.first, options.last)
-    exported = lazy.export.export(DataFolder.existing(options.data), options.out, options.format, selection)
+    from eventbus_pipeline.analysis.export import Selection, export
+
+    selection = Selection(options.source, options.project, options.first, options.last)
+    exported = export(DataFolder.existing(options.data), options.out, options.format, selection)
     say(f"Conversations: {exported.written:,} written, {exported.unchanged:,} unchanged.")
     if exported.faults:
         raise error_for(*exported.faults)
@@ -155,27 +183,38 @@ def _export(options: Namespace) -> None:
 
 
 def _report(options: Namespace) -> None:
+    from eventbus_pipeline.analysis.report import write_report
+    from eventbus_pipeline.runs.status import status_of
+
     folder = DataFolder.existing(options.data)
-    lazy.report.write_report(folder, options.out, options.timezone, lazy.status.status_of(folder))
+    write_report(folder, options.out, options.timezone, status_of(folder))
     say(f"Wrote {options.out}")
 
 
 def _status(options: Namespace) -> None:
+    from eventbus_pipeline.contract.wire import json_text
+    from eventbus_pipeline.runs.status import status_of
+
     folder = DataFolder.existing(options.data)
-    status = lazy.status.status_of(folder)
+    status = status_of(folder)
     options.exit_status = int(options.check and bool(status.faults))  # first, so that a closed pipe cannot hide it
     if options.format == "json":
-        say(lazy.wire.json_text(status.as_json()))
+        say(json_text(status.as_json()))
     else:
-        lazy.summary.print_status(status, folder, _data_flag(options))
+        print_status(status, folder, _data_flag(options))
 
 
 def _serve(options: Namespace) -> None:
-    lazy.server.serve(DataFolder.at(options.data), options.host, options.port)
+    from eventbus_pipeline.live.server import serve
+
+    serve(DataFolder.at(options.data), options.host, options.port)
 
 
 def _replay(options: Namespace) -> None:
-    replay = lazy.replay.Replay(DataFolder.existing(options.data).root)
+    from eventbus_pipeline.contract.wire import json_text
+    from eventbus_pipeline.live.replay import Replay
+
+    replay = Replay(DataFolder.existing(options.data).root)
     paging = {"after": options.after, "limit": options.limit}
     readers = {
         "agent": lambda: replay.agent_actions(options.id, **paging),
@@ -187,11 +226,13 @@ def _replay(options: Namespace) -> None:
         ),
     }
     for record in readers[options.kind]():
-        say(lazy.wire.json_text(record))
+        say(json_text(record))
 
 
 def _completion(options: Namespace) -> None:
-    print(lazy.completion.completion_script(options.shell))
+    from eventbus_pipeline.cli.completion import completion_script
+
+    print(completion_script(options.shell))
 
 
 _COMMANDS: dict[str, Callable[[Namespace], None]] = {

@@ -4,7 +4,6 @@ import argparse
 from functools import cache
 from pathlib import Path
 
-from eventbus_pipeline import lazy
 from eventbus_pipeline.contract.times import as_day
 
 REPLAYS = ("agent", "trace", "session", "transcript", "thread")
@@ -15,7 +14,9 @@ class _Version(argparse.Action):
     """argparse's own action needs the version beforehand, and every command would wait for the look-up."""
 
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
-        print(f"eventbus {lazy.metadata.version('eventbus-pipeline')}")
+        from importlib.metadata import version  # noqa: PLC0415
+
+        print(f"eventbus {version('eventbus-pipeline')}")
         parser.exit()
 
 

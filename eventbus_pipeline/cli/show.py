@@ -3,7 +3,6 @@
 import json
 import sys
 
-from eventbus_pipeline import lazy
 from eventbus_pipeline.analysis.conversation import Conversation
 from eventbus_pipeline.analysis.plain_text import text_lines
 from eventbus_pipeline.cli.pager import page
@@ -14,9 +13,13 @@ def print_conversation(conversation: Conversation, form: str, focus: str | None)
     if form == "json":
         say(json.dumps(conversation.as_json(), ensure_ascii=False, indent=2))
     elif form == "markdown":
-        sys.stdout.write(lazy.markdown_pages.page(conversation))
+        from eventbus_pipeline.analysis import markdown_pages  # noqa: PLC0415
+
+        sys.stdout.write(markdown_pages.page(conversation))
     elif sys.stdout.isatty():
-        page(lazy.styled.styled_pieces(conversation, focus), focus)
+        from eventbus_pipeline.cli.styled import styled_pieces  # noqa: PLC0415
+
+        page(styled_pieces(conversation, focus), focus)
     else:
         for line in text_lines(conversation):
             say(line.replace("\r\n", "\n"))

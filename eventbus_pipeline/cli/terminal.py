@@ -4,7 +4,6 @@ import logging
 import sys
 from typing import Any
 
-from eventbus_pipeline import lazy
 from eventbus_pipeline.analysis.inert import inert
 from eventbus_pipeline.storage.progress import Progress
 
@@ -40,8 +39,10 @@ def _draw_bar(progress: Progress) -> None:
     if progress in _bars:
         _bars[progress].update(progress.done - _bars[progress].n)
     elif progress.done < progress.total:
+        from tqdm import tqdm  # noqa: PLC0415
+
         extent = {"total": progress.total, "initial": progress.done}
-        _bars[progress] = lazy.tqdm.tqdm(desc=inert(progress.doing), bar_format=_BAR, leave=False, **extent)
+        _bars[progress] = tqdm(desc=inert(progress.doing), bar_format=_BAR, leave=False, **extent)
 
 
 def _clear_bar() -> None:

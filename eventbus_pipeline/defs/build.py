@@ -4,7 +4,6 @@ import os
 
 import dagster as dg
 
-from eventbus_pipeline import lazy
 from eventbus_pipeline.defs.assets import daily_bus, events_warehouse, parsed_exports
 from eventbus_pipeline.defs.jobs import audit_bus, build_bus, take_in_exports
 from eventbus_pipeline.defs.remedies import rebuild_damaged_days, waive_rejects
@@ -32,7 +31,7 @@ def _executor() -> dg.ExecutorDefinition:
     if not url:
         return dg.in_process_executor
     source = {"env": "EVENTBUS_CELERY_URL"}  # by name: the URL may hold a password, and config is shown in the UI
-    executor: dg.ExecutorDefinition = lazy.dagster_celery.celery_executor.configured(
-        {"broker": source, "backend": source}, name="celery"
-    )
+    from dagster_celery import celery_executor  # noqa: PLC0415
+
+    executor: dg.ExecutorDefinition = celery_executor.configured({"broker": source, "backend": source}, name="celery")
     return executor

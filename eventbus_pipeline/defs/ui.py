@@ -18,7 +18,6 @@ from pathlib import Path
 import msgspec
 import psutil
 
-from eventbus_pipeline import lazy
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, error_for, invalid_argument, storage_errors
 from eventbus_pipeline.defs.processes import Group, Service
 from eventbus_pipeline.live.ports import LOOPBACK, is_answering, listen
@@ -26,6 +25,7 @@ from eventbus_pipeline.runs.first_partition import PIN, noted_first_partition
 from eventbus_pipeline.settings import Settings
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import is_at_work, locked, take_lock
+from eventbus_pipeline.storage.records import alerting
 
 _LOCATION = "eventbus_pipeline"
 _CODE_SERVER = ("-m", "dagster", "api", "grpc")
@@ -82,7 +82,7 @@ def _serve(folder: DataFolder, port: int, scratch: Path, lock: int) -> None:
     except KeyboardInterrupt:
         _log.info("Stopping")
     except EventBusError:
-        with lazy.records.alerting(folder):
+        with alerting(folder):
             raise
     finally:
         group.end(lambda: is_at_work(folder))

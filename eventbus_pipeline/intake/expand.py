@@ -8,7 +8,6 @@ from typing import Protocol
 
 import zstandard
 
-from eventbus_pipeline import lazy
 from eventbus_pipeline.storage.files import BLOCK_BYTES
 
 Expander = Callable[[Iterable[bytes]], Iterator[bytes]]
@@ -63,7 +62,9 @@ def inflate(blocks: Iterable[bytes]) -> Iterator[bytes]:
 
 
 def inflate64(blocks: Iterable[bytes]) -> Iterator[bytes]:
-    stream, cup = lazy.inflate64.Inflater(), bytearray()
+    from inflate64 import Inflater  # noqa: PLC0415
+
+    stream, cup = Inflater(), bytearray()
     for sip in _sips(blocks):
         if len(cup) != len(sip):
             cup = bytearray(len(sip))
@@ -74,25 +75,31 @@ def inflate64(blocks: Iterable[bytes]) -> Iterator[bytes]:
 
 
 def bunzip2(blocks: Iterable[bytes]) -> Iterator[bytes]:
-    return _drain(lazy.bz2.BZ2Decompressor(), blocks, OSError)
+    from bz2 import BZ2Decompressor  # noqa: PLC0415
+
+    return _drain(BZ2Decompressor(), blocks, OSError)
 
 
 def unxz(blocks: Iterable[bytes]) -> Iterator[bytes]:
-    stream = lazy.lzma.LZMADecompressor(lazy.lzma.FORMAT_XZ, memlimit=_LARGEST_DICTIONARY + BLOCK_BYTES)
-    return _drain(stream, blocks, lazy.lzma.LZMAError)
+    from lzma import FORMAT_XZ, LZMADecompressor, LZMAError  # noqa: PLC0415
+
+    stream = LZMADecompressor(FORMAT_XZ, memlimit=_LARGEST_DICTIONARY + BLOCK_BYTES)
+    return _drain(stream, blocks, LZMAError)
 
 
 def unlzma(blocks: Iterable[bytes]) -> Iterator[bytes]:
     """LZMA as a zip holds it: a version, the size of the properties, the properties, and the raw stream."""
     rest = iter(blocks)
     head = next(rest, b"")
-    with _as_damage(struct.error, lazy.lzma.LZMAError):
+    from lzma import FILTER_LZMA1, FORMAT_RAW, LZMADecompressor, LZMAError  # noqa: PLC0415
+
+    with _as_damage(struct.error, LZMAError):
         size, bits, dictionary = struct.unpack_from("<2xHBI", head)
         options = {"lc": bits % 9, "lp": bits // 9 % 5, "pb": bits // 45}
-        options |= {"id": lazy.lzma.FILTER_LZMA1, "dict_size": min(dictionary, _LARGEST_DICTIONARY)}
-        stream = lazy.lzma.LZMADecompressor(lazy.lzma.FORMAT_RAW, filters=[options])
+        options |= {"id": FILTER_LZMA1, "dict_size": min(dictionary, _LARGEST_DICTIONARY)}
+        stream = LZMADecompressor(FORMAT_RAW, filters=[options])
     for part in ([head[4 + size :]], rest):
-        yield from _drain(stream, part, lazy.lzma.LZMAError)
+        yield from _drain(stream, part, LZMAError)
 
 
 def unzstd(blocks: Iterable[bytes]) -> Iterator[bytes]:

@@ -6,7 +6,6 @@ With `format: proto` or `compression: zstd`, its file exporter puts each request
 import re
 from collections.abc import Callable, Iterable, Iterator
 
-from eventbus_pipeline import lazy
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.wire import encode_line
 from eventbus_pipeline.intake.expand import unzstd
@@ -44,8 +43,10 @@ def _size(pending: bytearray, limit: int, number: int) -> int:
 def _line(request: bytes, number: int) -> bytes:
     if request.startswith(b"{"):
         return request.rstrip() + b"\n"
+    from eventbus_pipeline.sources.otel.protobuf import request_in  # noqa: PLC0415
+
     try:
-        return encode_line({"resourceSpans": []} | lazy.protobuf.request_in(request))
+        return encode_line({"resourceSpans": []} | request_in(request))
     except EventBusError:
         message = f"Request {number} is no OTLP traces in protobuf: it is damaged, or holds logs or metrics."
         raise EventBusError(Fault(Code.MALFORMED_INPUT, message)) from None

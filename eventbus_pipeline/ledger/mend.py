@@ -11,8 +11,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from eventbus_pipeline import lazy
 from eventbus_pipeline.contract.errors import Code, Fault
 from eventbus_pipeline.contract.wire import encode_line
 from eventbus_pipeline.ledger.batches import BATCHES, BatchLostError, BatchReader, Frame, batch_path, writing_batch
@@ -20,6 +20,9 @@ from eventbus_pipeline.ledger.entry import Entry, Slice, read_entry
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.files import names_in, place
 from eventbus_pipeline.storage.progress import Progress
+
+if TYPE_CHECKING:
+    from eventbus_pipeline.ledger.staged_v1 import Staged
 
 
 @dataclass
@@ -44,7 +47,11 @@ def offset_of(ledger: Ledger, piece: Slice) -> int:
 def draft_batches(ledger: Ledger, numbers: Iterable[int], scratch: Path) -> Mended:
     """Write what can be found of each batch, and say what cannot."""
     entries = [read_entry(ledger.folder, number)[0] for number in sorted(set(numbers))]
-    staged = lazy.staged_v1.Staged(ledger.folder) if (ledger.folder / "staged").is_dir() else None
+    staged = None
+    if (ledger.folder / "staged").is_dir():
+        from eventbus_pipeline.ledger.staged_v1 import Staged  # noqa: PLC0415
+
+        staged = Staged(ledger.folder)
     mended, reader = Mended(), BatchReader(ledger.folder)
     progress = Progress("Writing the ledger's batches", sum(len(entry.slices) for entry in entries))
     for entry in entries:
@@ -74,7 +81,7 @@ def place_batches(ledger: Ledger, mended: Mended) -> None:
         shutil.rmtree(ledger.folder / "staged")
 
 
-def _find(ledger: Ledger, piece: Slice, reader: BatchReader, staged: "lazy.staged_v1.Staged | None") -> bytes | None:
+def _find(ledger: Ledger, piece: Slice, reader: BatchReader, staged: "Staged | None") -> bytes | None:
     with suppress(BatchLostError):
         return reader.frame(piece.entry, piece.sha256)
     if staged and piece.part is not None and _is(piece, lines := staged.lines(piece)):
@@ -90,7 +97,7 @@ def _is(piece: Slice, lines: bytes) -> bool:
 
 
 def _readings(
-    ledger: Ledger, entry: Entry, reader: BatchReader, staged: "lazy.staged_v1.Staged | None", mended: Mended
+    ledger: Ledger, entry: Entry, reader: BatchReader, staged: "Staged | None", mended: Mended
 ) -> list[bytes]:
     if entry.number <= ledger.started_over_at:
         return []

@@ -2,7 +2,6 @@
 
 from functools import partial
 
-from eventbus_pipeline import lazy
 from eventbus_pipeline.contract.ids import event_id
 from eventbus_pipeline.contract.json_input import ANY
 from eventbus_pipeline.contract.wire import EVENT_VERSION, Event, Source
@@ -15,11 +14,13 @@ _VERSION = _OWN_VERSION + otel.FORMAT.version - 1
 
 
 def _read(sink: Sink, data: bytes) -> None:
-    stored = lazy.registry.as_stored(ANY.decode(data))
+    from eventbus_pipeline.contract.producers.registry import CONTRACTS, as_stored  # noqa: PLC0415
+
+    stored = as_stored(ANY.decode(data))
     if stored.contract == otel.SYSTEM:
         otel.read_journalled(sink, stored.envelope)
         return
-    contract = lazy.registry.CONTRACTS[stored.contract]
+    contract = CONTRACTS[stored.contract]
     envelope = contract.envelope(stored)
     message = contract.message(envelope)
     event = Event(

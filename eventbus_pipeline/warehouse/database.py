@@ -2,26 +2,21 @@
 
 import hashlib
 from pathlib import Path
-from typing import Any
 
-from eventbus_pipeline import lazy
-from eventbus_pipeline.contract.errors import Code, Fault, storage_errors
+from eventbus_pipeline.contract.errors import Code, Fault
 from eventbus_pipeline.storage.files import publish, signature
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import workspace
 from eventbus_pipeline.storage.versioned import StateFile
 from eventbus_pipeline.warehouse.prices.refresh import ensure_prices
-from eventbus_pipeline.warehouse.state import TABLES, is_of_another_release
-from eventbus_pipeline.warehouse.views import literal, root_pattern, statements
+from eventbus_pipeline.warehouse.state import TABLES
+from eventbus_pipeline.warehouse.views import statements
 
-_READABLE = ("warehouse", "eventbus", "run_records")
 _WRITTEN = StateFile[str]("warehouse/views.json", "views.v1", str)
 
 
 def ensure_database(folder: DataFolder) -> list[Fault]:
     """Make the views current. If an analyst's connection is in the way, return a warning and leave it for later."""
-    if is_of_another_release(folder):
-        lazy.load.reload_warehouse(folder)
     ensure_prices(folder)
     script = statements(folder)
     views = hashlib.sha256("".join(script).encode(errors="replace")).hexdigest()
@@ -35,24 +30,16 @@ def ensure_database(folder: DataFolder) -> list[Fault]:
         if _missing_seeds(folder):
             _write_seeds(folder, scratch)
         written = _WRITTEN.load(folder)
-        if written != state() and lazy.database_file.write_views(folder, script, scratch):
+        if written == state():
+            return []
+        from eventbus_pipeline.warehouse.database_file import write_views  # noqa: PLC0415
+
+        if write_views(folder, script, scratch):
             _WRITTEN.save(folder, state(), scratch)
         elif written.get("views") != views:
             message = "The database is open in another program, so its views could not be brought up to date."
             return [Fault(Code.VIEWS_NOT_UPDATED, message, source_uri=folder.database.name)]
     return []
-
-
-def connection_arguments(folder: DataFolder) -> dict[str, Any]:
-    """Brings the views up to date, and gives the arguments of `connect`."""
-    with storage_errors():
-        folder.prepare()
-        in_the_way = ensure_database(folder)
-    return {
-        "database": None if in_the_way else str(folder.database),
-        "script": ";\n".join(statements(folder)),
-        "readable": [literal(f"{root}/{name}/") for root in (folder.root, root_pattern(folder)) for name in _READABLE],
-    }
 
 
 def _missing_seeds(folder: DataFolder) -> list[Path]:
@@ -61,6 +48,8 @@ def _missing_seeds(folder: DataFolder) -> list[Path]:
 
 
 def _write_seeds(folder: DataFolder, scratch: Path) -> None:
+    from eventbus_pipeline.warehouse.parquet import write_table  # noqa: PLC0415
+
     for table in TABLES:
-        lazy.parquet.write_table(table, scratch / table)
+        write_table(table, scratch / table)
     publish((scratch / table, folder / f"warehouse/{table}/empty.parquet") for table in TABLES)

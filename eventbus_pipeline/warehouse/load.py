@@ -4,7 +4,6 @@ import logging
 import shutil
 from functools import partial
 
-from eventbus_pipeline import lazy
 from eventbus_pipeline.admission.recover import mending
 from eventbus_pipeline.bus.examine import examine_days, lacks_parts
 from eventbus_pipeline.bus.history import SEALS, Seal, events_in
@@ -42,7 +41,9 @@ def _refresh(run: Run) -> int:
     with workspace(folder, "warehouse", announce=True) as scratch:
         seals = _verified(run)
         if work := _work(folder, seals):
-            lazy.update.update_tables(run, work, scratch)
+            from eventbus_pipeline.warehouse.update import update_tables  # noqa: PLC0415
+
+            update_tables(run, work, scratch)
         _remove_surplus(folder)
         refresh_prices(folder)
         if in_the_way := ensure_database(folder):

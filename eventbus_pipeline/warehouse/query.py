@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from eventbus_pipeline import lazy
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, StorageError, storage_errors
 from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.warehouse.access import connection_arguments
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
@@ -32,10 +32,12 @@ class Rows:
 @contextmanager
 def connected(folder: DataFolder) -> Iterator["DuckDBPyConnection"]:
     """A connection for the product's own SQL, whose errors have a code and a remedy."""
+    from eventbus_pipeline.warehouse.connection import Error, connect  # noqa: PLC0415
+
     try:
-        with lazy.connection.connect(**lazy.database.connection_arguments(folder)) as connection:
+        with connect(**connection_arguments(folder)) as connection:
             yield connection
-    except lazy.connection.Error as error:
+    except Error as error:
         raise _failure(folder, str(error)) from None
 
 
@@ -45,7 +47,7 @@ def query(folder: DataFolder, sql: str) -> Iterator[Rows]:
     with ExitStack() as cleanup:
         with storage_errors():
             channel = _start_process(cleanup)  # it loads DuckDB while the views are checked
-        request = pickle.dumps((sql, lazy.database.connection_arguments(folder)))
+        request = pickle.dumps((sql, connection_arguments(folder)))
         with suppress(ConnectionError):  # the missing answer tells of it
             channel.sendall(request)
         answers = cleanup.enter_context(channel.makefile("rb"))

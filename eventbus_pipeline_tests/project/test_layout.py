@@ -2,33 +2,30 @@
 
 import ast
 import re
-from importlib.util import resolve_name
+from graphlib import TopologicalSorter
 
-from eventbus_pipeline import lazy
 from eventbus_pipeline_tests.support.harness import ROOT
 
 SOURCE = ROOT / "eventbus_pipeline"
 PAGE = (ROOT / "docs/architecture.md").read_text("utf-8")
 ORDER = re.findall(r"^\| `(\w+)` \|", PAGE.partition("## Code")[2], re.MULTILINE)
-LAZY = {path.rpartition(".")[2]: resolve_name(path, "eventbus_pipeline") for path in lazy.MODULES}
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in SOURCE.rglob("*.py")
+}
 
 
 def imported_by(path):
+    """Also inside functions, and under TYPE_CHECKING."""
     for node in ast.walk(ast.parse(path.read_bytes())):
         if isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+            yield from (name if (name := f"{node.module}.{a.name}") in MODULES else node.module for a in node.names)
         elif isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.Attribute) and getattr(node.value, "id", None) == "lazy":
-            yield LAZY[node.attr]
 
 
-def packages_in(folder):
-    return {path.parent.name for path in folder.glob("*/__init__.py")}
-
-
-def test_imports_point_down_the_list_also_the_lazy_ones():
-    assert set(ORDER) == packages_in(SOURCE)
+def test_imports_point_down_the_list():
+    assert set(ORDER) == {path.parent.name for path in SOURCE.glob("*/__init__.py")}
     upward = set()
     for at, package in enumerate(ORDER):
         above = [f"eventbus_pipeline.{name}" for name in ORDER[:at] + ["api"] * (package != "cli")]
@@ -38,11 +35,6 @@ def test_imports_point_down_the_list_also_the_lazy_ones():
     assert upward == set()
 
 
-def test_the_type_checker_is_told_of_the_same_lazy_modules():
-    [block, _] = [node for node in ast.parse((SOURCE / "lazy.py").read_bytes()).body if isinstance(node, ast.If)]
-    told = {
-        alias.asname: f"{node.module}.{alias.name}" if isinstance(node, ast.ImportFrom) else alias.name
-        for node in block.body
-        for alias in node.names
-    }
-    assert told == LAZY
+def test_no_imports_form_a_circle():
+    imports = {name: set(imported_by(path)) & MODULES.keys() for name, path in MODULES.items()}
+    assert set(TopologicalSorter(imports).static_order()) == MODULES.keys()  # a circle raises, and is named

@@ -1,6 +1,5 @@
 """`workspace.yaml`, the only place that has a session's name. It is written anew whenever the session is used."""
 
-from eventbus_pipeline import lazy
 from eventbus_pipeline.contract.errors import Code
 from eventbus_pipeline.contract.json_input import as_object, as_text, mend_surrogates
 from eventbus_pipeline.contract.readings import Note
@@ -15,10 +14,12 @@ def is_workspace(name: str) -> bool:
 
 
 def read(sink: Sink, data: bytes) -> None:
+    from yaml import BaseLoader, YAMLError, load  # noqa: PLC0415
+
     sink.skip("bookkeeping:workspace")
     try:
-        fields = as_object(lazy.yaml.load(data, lazy.yaml.BaseLoader))  # this loader makes every value a string
-    except (lazy.yaml.YAMLError, RecursionError, ValueError):
+        fields = as_object(load(data, BaseLoader))  # this loader makes every value a string
+    except (YAMLError, RecursionError, ValueError):
         sink.warn(Code.FILE_NOT_READ, "It is not valid YAML in UTF-8, so its session has no title.")
         return
     if title := as_text(fields.get("name") or fields.get("summary")):

@@ -10,7 +10,6 @@ from pathlib import Path
 import msgspec
 from xxhash import xxh3_64, xxh3_64_hexdigest
 
-from eventbus_pipeline import lazy
 from eventbus_pipeline.storage.files import Signature, names_in, publish, signature
 from eventbus_pipeline.storage.folder import OWN_PRICES, DataFolder
 from eventbus_pipeline.storage.locks import workspace
@@ -45,9 +44,15 @@ def refresh_prices(folder: DataFolder) -> None:
         package, shards = _package_hash(), _shards(folder, old.shards)
         known = old.listed if old.package == package else {}
         models = sorted({model for shard in shards.values() for model in shard.models})
-        listed = {model: known[model] if model in known else lazy.list_prices.listed_rates(model) for model in models}
+        listed = {model: known[model] if model in known else _listed(model) for model in models}
         is_same = (package, listed) == (old.package, old.listed)
         _save(folder, old, _Basis(package, shards, listed, old.own, old.table if is_same else None), scratch)
+
+
+def _listed(model: str) -> list[Rate]:
+    from eventbus_pipeline.warehouse.prices.list_prices import listed_rates  # noqa: PLC0415
+
+    return listed_rates(model)
 
 
 def ensure_prices(folder: DataFolder) -> None:
@@ -77,11 +82,12 @@ def _save(folder: DataFolder, old: _Basis, new: _Basis, scratch: Path) -> None:
     own = _own_prices(folder)
     try:
         if not _is_current(folder, new, own):
-            entries = lazy.own_prices.read_entries(own)
-            rates = {
-                model: overlaid(found, lazy.own_prices.own_rates(entries, model)) for model, found in new.listed.items()
-            }
-            lazy.rate_table.write_rates(scratch / "table", rates)
+            from eventbus_pipeline.warehouse.prices.own_prices import own_rates, read_entries  # noqa: PLC0415
+            from eventbus_pipeline.warehouse.prices.rate_table import write_rates  # noqa: PLC0415
+
+            entries = read_entries(own)
+            rates = {model: overlaid(found, own_rates(entries, model)) for model, found in new.listed.items()}
+            write_rates(scratch / "table", rates)
             publish([(scratch / "table", folder / TABLE)])
             new = msgspec.structs.replace(new, own=xxh3_64_hexdigest(own), table=signature(folder / TABLE))
     finally:
@@ -94,8 +100,12 @@ def _shards(folder: DataFolder, known: dict[str, _Shard]) -> dict[str, _Shard]:
     for name in names_in(home):
         if name[0].isdecimal():
             now = signature(f"{home}/{name}")
-            is_known = name in known and known[name].signature == now
-            shards[name] = known[name] if is_known else _Shard(now, lazy.rate_table.models_with_tokens(home / name))
+            if name in known and known[name].signature == now:
+                shards[name] = known[name]
+            else:
+                from eventbus_pipeline.warehouse.prices.rate_table import models_with_tokens  # noqa: PLC0415
+
+                shards[name] = _Shard(now, models_with_tokens(home / name))
     return shards
 
 
