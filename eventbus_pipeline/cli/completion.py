@@ -6,11 +6,9 @@ from pathlib import Path
 import shtab
 
 from eventbus_pipeline.analysis.source_names import writable_sources
-from eventbus_pipeline.cli.parser import build_parser
 
 
-def completion_script(shell: str) -> str:
-    parser = build_parser()
+def completion_script(parser: argparse.ArgumentParser, shell: str) -> str:
     _mark(parser, sorted(writable_sources()))
     return shtab.complete(parser, shell)
 
