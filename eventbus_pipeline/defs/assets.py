@@ -7,7 +7,7 @@ from datetime import timedelta
 import dagster as dg
 from pydantic import BaseModel
 
-from eventbus_pipeline.admission.take_in import take_in
+from eventbus_pipeline.admission.stage import take_in
 from eventbus_pipeline.contract.errors import EventBusError, Fault
 from eventbus_pipeline.contract.models import Event, Manifest
 from eventbus_pipeline.defs.checks import (

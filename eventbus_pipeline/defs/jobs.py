@@ -5,7 +5,7 @@ from pathlib import Path
 import dagster as dg
 from pydantic import Field
 
-from eventbus_pipeline.admission.take_in import take_in
+from eventbus_pipeline.admission.stage import take_in
 from eventbus_pipeline.contract.errors import EventBusError
 from eventbus_pipeline.defs.assets import GROUP
 from eventbus_pipeline.defs.checks import (

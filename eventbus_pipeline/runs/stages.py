@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from eventbus_pipeline.admission.recover import mending
-from eventbus_pipeline.admission.take_in import take_in
+from eventbus_pipeline.admission.stage import take_in
 from eventbus_pipeline.bus.commit import commit_days
 from eventbus_pipeline.bus.examine import Examined, examine_days
 from eventbus_pipeline.bus.plan import days_waiting, events_not_due, without_holes

@@ -4,7 +4,7 @@ import os
 from dataclasses import asdict, dataclass
 from typing import Any, Final
 
-from eventbus_pipeline.admission.take_in import journal_backlog
+from eventbus_pipeline.admission.stage import journal_backlog
 from eventbus_pipeline.bus.history import SEALS, events_in
 from eventbus_pipeline.bus.plan import days_waiting, events_not_due
 from eventbus_pipeline.contract.errors import EventBusError, Fault, storage_errors

@@ -8,7 +8,7 @@ from typing import Final
 
 import msgspec
 
-from eventbus_pipeline.admission.take_in import journal_backlog, upgrade_is_due
+from eventbus_pipeline.admission.stage import journal_backlog, upgrade_is_due
 from eventbus_pipeline.bus.plan import days_waiting
 from eventbus_pipeline.contract.errors import Code, EventBusError
 from eventbus_pipeline.contract.ids import digest

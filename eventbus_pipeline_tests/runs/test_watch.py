@@ -10,7 +10,7 @@ import msgspec
 import pytest
 
 from eventbus_pipeline import EventBusError
-from eventbus_pipeline.admission.take_in import take_in, upgrade_is_due
+from eventbus_pipeline.admission.stage import take_in, upgrade_is_due
 from eventbus_pipeline.runs import watch
 from eventbus_pipeline.runs.repeats import leave_out_repeats
 from eventbus_pipeline.runs.stages import build_days

@@ -12,7 +12,7 @@ from pathlib import Path
 from unittest import mock
 
 from eventbus_pipeline.admission.chunks import Chunk, Cutting
-from eventbus_pipeline.admission.read import read_chunk
+from eventbus_pipeline.admission.parse import read_chunk
 from eventbus_pipeline.admission.recover import rules_of
 from eventbus_pipeline.intake.find import Kind
 from eventbus_pipeline.intake.snapshot import Input, Retainer

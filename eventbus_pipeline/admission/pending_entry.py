@@ -9,12 +9,12 @@ import msgspec
 import numpy as np
 
 from eventbus_pipeline.admission import memories
+from eventbus_pipeline.admission.batch_file import gather, write_lines, write_readings
 from eventbus_pipeline.admission.candidates import Candidates
 from eventbus_pipeline.admission.chunks import Chunk, Counts, Cutting
 from eventbus_pipeline.admission.dedupe import Rereading, Verdict, judge, key_bytes, known_rows, settle_ids
-from eventbus_pipeline.admission.read import read_chunk
-from eventbus_pipeline.admission.retain import retaining
-from eventbus_pipeline.admission.write import gather, write_lines, write_readings
+from eventbus_pipeline.admission.parse import read_chunk
+from eventbus_pipeline.admission.raw_files import retaining
 from eventbus_pipeline.contract.errors import Code, Fault
 from eventbus_pipeline.contract.readings import KeptRecord, Reading, Withdrawn, serial_of
 from eventbus_pipeline.contract.wire import Required, encode_line

@@ -16,7 +16,7 @@ import numpy as np
 from eventbus_pipeline.admission.candidates import Numbers
 from eventbus_pipeline.admission.chunks import Cutting
 from eventbus_pipeline.admission.dedupe import Rereading
-from eventbus_pipeline.admission.draft import Draft, describe, report
+from eventbus_pipeline.admission.pending_entry import Draft, describe, report
 from eventbus_pipeline.contract.errors import EventBusError
 from eventbus_pipeline.intake.recognise import recognise
 from eventbus_pipeline.intake.snapshot import Input, links_of, name_of

@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from eventbus_pipeline import UnknownVersionError, waive
-from eventbus_pipeline.admission import chunks, write
+from eventbus_pipeline.admission import batch_file, chunks
 from eventbus_pipeline.contract.times import now_ms, shift, today
 from eventbus_pipeline.storage import workers
 from eventbus_pipeline_tests.support.harness import SAMPLE, Bus, zipped
@@ -112,8 +112,8 @@ def test_the_bytes_do_not_depend_on_workers_or_on_how_the_work_is_cut(tmp_path, 
         for module, name in (
             (workers, "WORTHWHILE_BYTES"),
             (chunks, "_CHUNK_BYTES"),
-            (write, "_SLICE_BYTES"),
-            (write, "_TASK_BYTES"),
+            (batch_file, "_SLICE_BYTES"),
+            (batch_file, "_TASK_BYTES"),
         ):
             monkeypatch.setattr(module, name, size)
         bus = Bus(tmp_path / str(count))

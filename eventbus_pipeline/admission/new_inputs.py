@@ -7,7 +7,7 @@ from pathlib import Path
 
 from eventbus_pipeline.admission.chunks import Cutting
 from eventbus_pipeline.admission.dedupe import Verdict
-from eventbus_pipeline.admission.draft import Draft, describe, report
+from eventbus_pipeline.admission.pending_entry import Draft, describe, report
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.ids import digest
 from eventbus_pipeline.contract.producers.registry import check_time

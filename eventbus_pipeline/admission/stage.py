@@ -60,7 +60,7 @@ def _admit(
     inputs = _to_read(collector.found.inputs, lambda item: collector.file_of(item.origin) in held)
     if not inputs and not journal_backlog(run.folder, ledger):
         return []
-    from eventbus_pipeline.admission.admit import Admission  # noqa: PLC0415
+    from eventbus_pipeline.admission.new_inputs import Admission  # noqa: PLC0415
 
     admission = Admission(run, ledger, rules_of(run.settings), waivers, scratch)
     rejects = admission.admit(inputs, stop)
