@@ -8,7 +8,8 @@ from pathlib import Path
 
 from eventbus_pipeline.bus.checks import load_manifest
 from eventbus_pipeline.bus.examine import history_objection, is_unfinished
-from eventbus_pipeline.bus.history import Month, measure, months, predicted_manifest, slices_sealed
+from eventbus_pipeline.bus.months import Month, months
+from eventbus_pipeline.bus.predicted import measure, predicted_manifest, slices_sealed
 from eventbus_pipeline.contract.errors import Code, Fault
 from eventbus_pipeline.contract.wire import Integrity, Manifest, encode_document
 from eventbus_pipeline.ledger.batches import BatchReader

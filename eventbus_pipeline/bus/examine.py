@@ -9,7 +9,9 @@ from typing import BinaryIO
 import msgspec
 
 from eventbus_pipeline.bus.checks import Check, fault, line_faults, load_manifest, manifest_faults
-from eventbus_pipeline.bus.history import SEALS, Measure, Month, Part, Seal, measure, months, slices_sealed
+from eventbus_pipeline.bus.months import Month, months
+from eventbus_pipeline.bus.predicted import Measure, measure, slices_sealed
+from eventbus_pipeline.bus.seals import SEALS, Part, Seal
 from eventbus_pipeline.contract.errors import Code, Fault
 from eventbus_pipeline.contract.wire import Manifest
 from eventbus_pipeline.ledger.index import Ledger

@@ -1,6 +1,6 @@
 """Which days need a run."""
 
-from eventbus_pipeline.bus.history import SEALS, Seal
+from eventbus_pipeline.bus.seals import SEALS, Seal
 from eventbus_pipeline.contract.times import days_between, today
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.folder import DataFolder

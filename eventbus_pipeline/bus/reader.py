@@ -10,7 +10,7 @@ from typing import BinaryIO
 import msgspec
 
 from eventbus_pipeline.bus.checks import Check, fault, line_faults, lines_of, load_manifest, manifest_faults
-from eventbus_pipeline.bus.history import measure
+from eventbus_pipeline.bus.predicted import measure
 from eventbus_pipeline.contract import wire
 from eventbus_pipeline.contract.errors import EventBusError, Fault, error_for, storage_errors
 from eventbus_pipeline.contract.models import Event, Manifest

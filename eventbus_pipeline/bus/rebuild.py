@@ -5,8 +5,8 @@ import shutil
 from eventbus_pipeline.bus.checks import load_manifest
 from eventbus_pipeline.bus.commit import commit_days
 from eventbus_pipeline.bus.examine import examine_days
-from eventbus_pipeline.bus.history import SEALS, Seal, binding_seals
 from eventbus_pipeline.bus.plan import span
+from eventbus_pipeline.bus.seals import SEALS, Seal, binding_seals
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, error_for, invalid_argument
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.files import publish

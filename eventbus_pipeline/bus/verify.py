@@ -1,7 +1,7 @@
 """Checks a whole bus."""
 
 from eventbus_pipeline.bus.examine import examine_days
-from eventbus_pipeline.bus.history import SEALS
+from eventbus_pipeline.bus.seals import SEALS
 from eventbus_pipeline.contract.errors import EventBusError, Fault
 from eventbus_pipeline.contract.times import days_between
 from eventbus_pipeline.ledger.entry import Entry, read_chain

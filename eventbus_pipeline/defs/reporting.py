@@ -5,7 +5,7 @@ from typing import Any
 
 import dagster as dg
 
-from eventbus_pipeline.bus.history import Seal
+from eventbus_pipeline.bus.seals import Seal
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.folder import daily_path, manifest_path
 from eventbus_pipeline.storage.versioned import StateFile

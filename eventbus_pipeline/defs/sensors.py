@@ -3,8 +3,8 @@
 import dagster as dg
 import msgspec
 
-from eventbus_pipeline.bus.history import SEALS
 from eventbus_pipeline.bus.plan import is_untouched
+from eventbus_pipeline.bus.seals import SEALS
 from eventbus_pipeline.defs.internals import keeping_connections, materialized_days
 from eventbus_pipeline.defs.jobs import audit_bus, build_bus, take_in_exports
 from eventbus_pipeline.defs.partitions import FIRST_DAY, request_for

@@ -3,8 +3,8 @@
 from collections.abc import Collection
 
 from eventbus_pipeline.bus.examine import examine_days
-from eventbus_pipeline.bus.history import SEALS
 from eventbus_pipeline.bus.plan import is_untouched
+from eventbus_pipeline.bus.seals import SEALS
 from eventbus_pipeline.bus.verify import bus_faults
 from eventbus_pipeline.contract.errors import Fault
 from eventbus_pipeline.ledger.index import Ledger

@@ -5,8 +5,8 @@ from dataclasses import asdict, dataclass
 from typing import Any, Final
 
 from eventbus_pipeline.admission.stage import journal_backlog
-from eventbus_pipeline.bus.history import SEALS, events_in
 from eventbus_pipeline.bus.plan import days_waiting, events_not_due
+from eventbus_pipeline.bus.seals import SEALS, events_in
 from eventbus_pipeline.contract.errors import EventBusError, Fault, storage_errors
 from eventbus_pipeline.contract.run_record import RunRecord
 from eventbus_pipeline.ledger.held_back import HeldBack, held_back

@@ -12,7 +12,7 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from eventbus_pipeline.bus.history import Part, Seal
+from eventbus_pipeline.bus.seals import Part, Seal
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.files import names_in
 from eventbus_pipeline.warehouse.state import Loaded

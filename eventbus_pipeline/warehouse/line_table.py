@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from eventbus_pipeline.bus.checks import Check, fault
-from eventbus_pipeline.bus.history import Part
+from eventbus_pipeline.bus.seals import Part
 from eventbus_pipeline.contract.errors import EventBusError
 from eventbus_pipeline.contract.readings import conversation_key, digest_of
 from eventbus_pipeline.contract.times import DAY_MS, start_ms

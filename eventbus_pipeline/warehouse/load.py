@@ -6,8 +6,8 @@ from functools import partial
 
 from eventbus_pipeline.admission.recover import mending
 from eventbus_pipeline.bus.examine import examine_days, lacks_parts
-from eventbus_pipeline.bus.history import SEALS, Seal, events_in
 from eventbus_pipeline.bus.plan import is_untouched
+from eventbus_pipeline.bus.seals import SEALS, Seal, events_in
 from eventbus_pipeline.contract.errors import EventBusError
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.files import names_in

@@ -172,7 +172,7 @@ def test_smoke_passes_through_dagster_and_leaves_the_data_folder_alone(bus):
 
 
 def test_smoke_fails_when_the_product_writes_a_wrong_manifest(monkeypatch):
-    monkeypatch.setattr("eventbus_pipeline.bus.history.ROLES", ("user",))
+    monkeypatch.setattr("eventbus_pipeline.bus.predicted.ROLES", ("user",))
     outcome = cli("smoke", "--direct")
     assert (outcome.code, "MANIFEST_MISMATCH" in outcome.err) == (1, True)
 

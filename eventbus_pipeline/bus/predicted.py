@@ -1,0 +1,58 @@
+"""What the ledger predicts of a day, and how far a day file agrees with it."""
+
+import hashlib
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import BinaryIO
+
+from eventbus_pipeline.contract.wire import EVENT_VERSION, MANIFEST_VERSION, ROLES, Counts, Integrity, Manifest
+from eventbus_pipeline.ledger.entry import Slice
+from eventbus_pipeline.storage.files import blocks
+from eventbus_pipeline.storage.folder import daily_path
+
+
+@dataclass
+class Measure:
+    size: int = 0
+    sha256: str = ""
+    prefixes: list[str] = field(default_factory=list)
+    """The file's hash at its start, and after each slice that it holds as predicted."""
+    is_predicted: bool = False
+    """The file is some first slices of the day, and nothing else."""
+
+
+def measure(file: BinaryIO, slices: list[Slice]) -> Measure:
+    file.seek(0)
+    whole = hashlib.sha256()
+    found, predicted_size = Measure(prefixes=[whole.hexdigest()]), 0
+    for piece in slices:
+        own = hashlib.sha256() if found.size else whole
+        for block in blocks(file, piece.bytes):
+            found.size += len(block)
+            whole.update(block)
+            if own is not whole:
+                own.update(block)
+        if own.hexdigest() != piece.sha256:
+            break
+        found.prefixes.append(whole.hexdigest())
+        predicted_size = found.size
+    for block in blocks(file):
+        found.size += len(block)
+        whole.update(block)
+    found.sha256, found.is_predicted = whole.hexdigest(), found.size == predicted_size
+    return found
+
+
+def predicted_manifest(day: str, slices: list[Slice], sha256: str) -> Manifest:
+    roles = sum((Counter(piece.roles) for piece in slices), Counter[str]())
+    counts = Counts(roles.total(), {role: roles[role] for role in ROLES})
+    integrity = Integrity(sha256, sum(piece.bytes for piece in slices))
+    return Manifest(MANIFEST_VERSION, EVENT_VERSION, day, daily_path(day), counts, integrity)
+
+
+def slices_sealed(manifest: Manifest, day: str, slices: list[Slice], found: Measure) -> int | None:
+    """How many of the file's slices the manifest vouches for. None if no commit would have written it."""
+    if manifest.integrity.sha256 not in found.prefixes:
+        return None
+    count = found.prefixes.index(manifest.integrity.sha256)
+    return count if manifest == predicted_manifest(day, slices[:count], manifest.integrity.sha256) else None

@@ -1,0 +1,46 @@
+"""Seals: what each day was when it last passed every check."""
+
+import msgspec
+
+from eventbus_pipeline.ledger.index import Ledger
+from eventbus_pipeline.storage.files import Signature
+from eventbus_pipeline.storage.versioned import StateFile
+
+
+class Part(msgspec.Struct):
+    """Whole lines of a day file. Appending to the file changes no part but the last."""
+
+    offset: int
+    bytes: int
+    first_line: int
+    lines: int
+    sha256: str
+
+
+class Seal(msgspec.Struct, omit_defaults=True):
+    """A day as it was when it last passed every check. Its size is a floor: a day file never shrinks."""
+
+    sha256: str
+    bytes: int
+    roles: dict[str, int]
+    signatures: tuple[Signature | None, Signature | None] | None
+    """Of the day file and the manifest. None once a check has failed, so that every run looks again."""
+    ledger_entries: int = 0
+    cut: list[Part] = []
+    """Only of a day that has more than one part."""
+
+    @property
+    def parts(self) -> list[Part]:
+        return self.cut or [Part(0, self.bytes, 1, sum(self.roles.values()), self.sha256)]
+
+
+SEALS = StateFile[Seal]("state/seals.json", "seals.v1", Seal)
+
+
+def binding_seals(ledger: Ledger, seals: dict[str, Seal]) -> dict[str, Seal]:
+    """Without those of days whose lines the ledger has given up since."""
+    return {day: seal for day, seal in seals.items() if seal.ledger_entries >= ledger.given_up_at(day)}
+
+
+def events_in(seals: dict[str, Seal]) -> int:
+    return sum(sum(seal.roles.values()) for seal in seals.values())
