@@ -11,7 +11,7 @@ import numpy as np
 
 from eventbus_pipeline.admission.candidates import Candidates, Numbers
 from eventbus_pipeline.admission.dedupe import Verdict
-from eventbus_pipeline.contract.readings import Later, Why, digest_of
+from eventbus_pipeline.contract.readings import Later, Why, xxh3_of
 from eventbus_pipeline.contract.times import DAY_MS, day_of
 from eventbus_pipeline.contract.wire import ROLES, Event, encode_line
 from eventbus_pipeline.ledger.batches import BatchWriter, Frame
@@ -98,7 +98,7 @@ def _reading_frame(task: _Readings) -> Frame:
         why: Why = "other_text" if is_revision else "better_reader" if task.rereading else "seen_again"
         later = Later(why, line_conversation, _EVENT.decode(line), is_revision)
         if has_line_text:
-            later.same_text, later.event.content = digest_of(later.event.content.encode()), ""
+            later.same_text, later.event.content = xxh3_of(later.event.content.encode()), ""
         readings.append(encode_line(later))
     return Frame.of(b"".join(readings))
 

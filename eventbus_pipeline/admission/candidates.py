@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from eventbus_pipeline.admission.chunks import PLACE_FIELDS, PLACE_FORMAT, Cutting
+from eventbus_pipeline.admission.chunks import PLACE_FIELDS, PLACE_FORMAT, Parsing
 from eventbus_pipeline.ledger.keys import ROW
 
 Numbers = NDArray[np.int64]
@@ -14,10 +14,10 @@ _PLACE = np.dtype([(name, f"<{code}") for name, code in zip(PLACE_FIELDS, PLACE_
 class Candidates:
     """In the order they were read. A candidate is known by its number in that order."""
 
-    def __init__(self, cuttings: list[Cutting]) -> None:
-        chunks = [chunk for cutting in cuttings for chunk in cutting.chunks]
+    def __init__(self, parsings: list[Parsing]) -> None:
+        chunks = [chunk for parsing in parsings for chunk in parsing.chunks]
         self.spills = [str(chunk.spill) for chunk in chunks]
-        self._owners = [cutting for cutting in cuttings for _ in cutting.chunks]
+        self._owners = [parsing for parsing in parsings for _ in parsing.chunks]
         self._ends = np.cumsum([len(chunk.rows) // ROW.itemsize for chunk in chunks], dtype=np.int64)
         self.rows = np.empty(self._ends[-1] if chunks else 0, ROW)
         self.places = np.empty(len(self.rows), _PLACE)
@@ -35,7 +35,7 @@ class Candidates:
     def chunk_of(self, numbers: Numbers) -> Numbers:
         return np.searchsorted(self._ends, numbers, side="right")
 
-    def cutting_of(self, number: int) -> Cutting:
+    def parsing_of(self, number: int) -> Parsing:
         return self._owners[int(np.searchsorted(self._ends, number, side="right"))]
 
     def whereabouts(self, numbers: Numbers) -> Numbers:

@@ -11,9 +11,9 @@ import msgspec
 from xxhash import xxh3_128_digest
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
-from eventbus_pipeline.contract.ids import digest
+from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.intake.snapshot import Input
-from eventbus_pipeline.intake.split import Span, split
+from eventbus_pipeline.intake.split import Extent, split
 from eventbus_pipeline.ledger.entry import Rules
 from eventbus_pipeline.sources import FORMATS
 from eventbus_pipeline.sources.base import STRUCTURE
@@ -36,7 +36,7 @@ Offered = tuple["Submission", int, str]
 
 class Chunk(NamedTuple):
     input: Input
-    spans: list[Span] | None
+    extents: list[Extent] | None
     """Its records. None for a log, which one worker reads from line to line."""
     rules: Rules
     spill: Path
@@ -76,12 +76,12 @@ class Parsed:
 
 
 @dataclass
-class Cutting:
+class Parsing:
     """One input on its way through the workers."""
 
     input: Input
     chunks: list[Parsed] = field(default_factory=list)
-    new_records: list[tuple[bytes, Span]] = field(default_factory=list)
+    new_records: list[tuple[bytes, Extent]] = field(default_factory=list)
     """The conversations that `raw` does not have yet, each with its hash."""
     old_records: list[bytes] = field(default_factory=list)
     fault: Fault | None = None
@@ -89,40 +89,40 @@ class Cutting:
     end: int = 0
     """Where the last record ends."""
 
-    def spans(self, rules: Rules, known: set[bytes] | None) -> Iterator[list[Span] | None]:
+    def extents(self, rules: Rules, known: set[bytes] | None) -> Iterator[list[Extent] | None]:
         """The records of each chunk. Conversations that are `known` are left out, and the others added to it."""
-        snapshot, spans, size = self.input.snapshot, list[Span](), 0
+        snapshot, extents, size = self.input.snapshot, list[Extent](), 0
         if FORMATS[snapshot.format].is_log:
             yield None
             return
         assert self.input.draft
         with self.input.draft.open("rb") as file:
             try:
-                for span in split(file, snapshot.framing, rules.max_record_bytes):
-                    self.end = span.offset + span.size
+                for extent in split(file, snapshot.framing, rules.max_record_bytes):
+                    self.end = extent.offset + extent.size
                     if FORMATS[snapshot.format].holds_conversations and self._is_known(
-                        file.fileno(), span, rules, known
+                        file.fileno(), extent, rules, known
                     ):
                         continue
-                    spans.append(span)
-                    if (size := size + span.size) >= _CHUNK_BYTES:
-                        yield spans
-                        spans, size = [], 0
+                    extents.append(extent)
+                    if (size := size + extent.size) >= _CHUNK_BYTES:
+                        yield extents
+                        extents, size = [], 0
             except EventBusError as error:
-                key = digest(error.code, snapshot.sha256)
+                key = sha_key(error.code, snapshot.sha256)
                 self.fault = replace(error.faults[0], source_uri=self.input.origin, waiver_key=key)
-        if spans:
-            yield spans
+        if extents:
+            yield extents
 
-    def _is_known(self, descriptor: int, span: Span, rules: Rules, known: set[bytes] | None) -> bool:
-        too_long = span.size > rules.max_record_bytes  # it is rejected, and never held in memory
-        key = os.urandom(16) if too_long else xxh3_128_digest(os.pread(descriptor, span.size, span.offset).strip())
+    def _is_known(self, descriptor: int, extent: Extent, rules: Rules, known: set[bytes] | None) -> bool:
+        too_long = extent.size > rules.max_record_bytes  # it is rejected, and never held in memory
+        key = os.urandom(16) if too_long else xxh3_128_digest(os.pread(descriptor, extent.size, extent.offset).strip())
         if known is not None and key in known:
             self.old_records.append(key)
             return True
         if known is not None:
             known.add(key)
-        self.new_records.append((key, span))
+        self.new_records.append((key, extent))
         return False
 
     def rejects(self) -> list[Fault]:

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from eventbus_pipeline.admission.chunks import Cutting
+from eventbus_pipeline.admission.chunks import Parsing
 from eventbus_pipeline.admission.dedupe import Verdict
-from eventbus_pipeline.admission.pending_entry import Draft, describe, report
+from eventbus_pipeline.admission.pending_entry import PendingEntry, describe, report
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
-from eventbus_pipeline.contract.ids import digest
+from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.contract.producers.registry import check_time
 from eventbus_pipeline.contract.times import Window
 from eventbus_pipeline.intake.snapshot import Input
@@ -30,7 +30,7 @@ _REVISIONS_LISTED = 100
 class _Tally:
     """Of one input. `messages` are its events and its producers' records, less the rejected ones."""
 
-    cutting: Cutting
+    parsing: Parsing
     messages: int
     skipped: Counter[str]
     rejects: list[Fault] = field(default_factory=list)
@@ -39,27 +39,27 @@ class _Tally:
 class Admission:
     def __init__(self, run: Run, ledger: Ledger, rules: Rules, waivers: Waivers, scratch: Path) -> None:
         self._run, self._ledger, self._rules, self._waivers, self._scratch = run, ledger, rules, waivers, scratch
-        self._draft = Draft(run, ledger, rules, scratch)
+        self._entry = PendingEntry(run, ledger, rules, scratch)
         self._tallies: dict[int, _Tally] = {}
         self._journalled = 0
 
     def admit(self, inputs: list[Input], stop: bool) -> list[Fault]:
         """Returns every reject. If there is one, or if told to `stop`, nothing is admitted and nothing is counted."""
         self._read(inputs)
-        verdict = self._draft.judge()
+        verdict = self._entry.judge()
         self._reject_conflicts(verdict)
         through = self._journal(stop)
         if self._rejects or stop:
             return self._rejects
         if through > self._ledger.journal_through:
             self._read([self._extract(through)])
-            verdict = self._draft.judge()
+            verdict = self._entry.judge()
         tallies = list(self._tallies.values())
         for tally in tallies:
-            describe(tally.cutting)
-            tally.cutting.input.snapshot.messages = tally.messages
-            tally.cutting.input.snapshot.skipped = dict(tally.skipped)
-        self._draft.commit(verdict, [tally.cutting.input.snapshot for tally in tallies], through)
+            describe(tally.parsing)
+            tally.parsing.input.snapshot.messages = tally.messages
+            tally.parsing.input.snapshot.skipped = dict(tally.skipped)
+        self._entry.commit(verdict, [tally.parsing.input.snapshot for tally in tallies], through)
         self._warn_of_revisions(verdict)
         admitted, seen = len(verdict.admitted), sum(tally.messages for tally in tallies) - self._journalled
         self._count(tallies, admitted, duplicate=seen - admitted, held_back=0)
@@ -67,7 +67,7 @@ class Admission:
 
     def count_refused(self, is_refused: Callable[[Input], bool]) -> None:
         """After `admit` has admitted nothing: count the records of the inputs that will not be tried again."""
-        tallies = [tally for tally in self._tallies.values() if is_refused(tally.cutting.input)]
+        tallies = [tally for tally in self._tallies.values() if is_refused(tally.parsing.input)]
         self._count(tallies, admitted=0, duplicate=0, held_back=sum(tally.messages for tally in tallies))
 
     @property
@@ -75,9 +75,9 @@ class Admission:
         return [fault for tally in self._tallies.values() for fault in tally.rejects]
 
     def _read(self, inputs: list[Input]) -> None:
-        for cutting in self._draft.read(inputs):
-            tally = self._tallies[id(cutting)] = _Tally(cutting, *cutting.tally(self._draft.counts))
-            for fault in cutting.rejects():
+        for parsing in self._entry.read(inputs):
+            tally = self._tallies[id(parsing)] = _Tally(parsing, *parsing.tally(self._entry.counts))
+            for fault in parsing.rejects():
                 self._reject(tally, fault)
 
     def _reject(self, tally: _Tally, fault: Fault) -> None:
@@ -87,18 +87,18 @@ class Admission:
             tally.rejects.append(fault)
 
     def _reject_conflicts(self, verdict: Verdict) -> None:
-        candidates = self._draft.candidates
+        candidates = self._entry.candidates
         for number in verdict.conflicting.tolist():
-            tally = self._tallies[id(candidates.cutting_of(number))]
-            fault = self._draft.fault_at(number, Code.DUPLICATE_EVENT_ID, "A different event has the id {}.")
+            tally = self._tallies[id(candidates.parsing_of(number))]
+            fault = self._entry.fault_at(number, Code.DUPLICATE_EVENT_ID, "A different event has the id {}.")
             tally.messages -= 1
             self._reject(
-                tally, replace(fault, waiver_key=digest(fault.code, str(candidates.rows["facts"][number] | 1)))
+                tally, replace(fault, waiver_key=sha_key(fault.code, str(candidates.rows["facts"][number] | 1)))
             )
 
     def _journal(self, stop: bool) -> int:
         """Offer the producers' records to the journal, and keep them if nothing at all was rejected."""
-        offering = [tally for tally in self._tallies.values() if any(c.submissions for c in tally.cutting.chunks)]
+        offering = [tally for tally in self._tallies.values() if any(c.submissions for c in tally.parsing.chunks)]
         if not offering and not (self._run.folder / JOURNAL).exists():
             return self._ledger.journal_through
         try:
@@ -114,8 +114,8 @@ class Admission:
             return self._ledger.journal_through
 
     def _offer(self, tally: _Tally, journal: Journal) -> None:
-        origin = tally.cutting.input.origin
-        offered = (offer for chunk in tally.cutting.chunks if chunk.submissions for offer in chunk.offered())
+        origin = tally.parsing.input.origin
+        offered = (offer for chunk in tally.parsing.chunks if chunk.submissions for offer in chunk.offered())
         for submission, line, record_sha256 in offered:
             try:
                 check_time(submission, Window(self._rules.earliest_ms, self._rules.latest_ms))
@@ -123,7 +123,7 @@ class Admission:
             except EventBusError as error:
                 fault = replace(error.faults[0], source_uri=origin, line=line, source_record_id=submission.record_id)
                 tally.messages -= 1
-                self._reject(tally, replace(fault, waiver_key=digest(error.code, record_sha256)))
+                self._reject(tally, replace(fault, waiver_key=sha_key(error.code, record_sha256)))
 
     def _extract(self, through: int) -> Input:
         draft = self._scratch / "extract"
@@ -139,7 +139,7 @@ class Admission:
         )
         self._run.record.counters.revised += len(revised)
         self._run.warn(
-            self._draft.fault_at(number, Code.SOURCE_REVISED, message) for number in revised[:_REVISIONS_LISTED]
+            self._entry.fault_at(number, Code.SOURCE_REVISED, message) for number in revised[:_REVISIONS_LISTED]
         )
         if (more := len(revised) - _REVISIONS_LISTED) > 0:
             self._run.warn([Fault(Code.SOURCE_REVISED, "More messages came again with other text.", count=more)])
@@ -147,7 +147,7 @@ class Admission:
     def _count(self, tallies: list[_Tally], admitted: int, duplicate: int, held_back: int) -> None:
         skipped = sum((tally.skipped for tally in tallies), Counter(held_back=held_back))
         self._run.record.counters.count(admitted, duplicate, sum(len(tally.rejects) for tally in tallies), skipped)
-        report(self._run, [tally.cutting for tally in tallies])
+        report(self._run, [tally.parsing for tally in tallies])
 
 
 class _RollBackError(Exception):

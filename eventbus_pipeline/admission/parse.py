@@ -14,7 +14,7 @@ from eventbus_pipeline.admission.sink import SpillSink
 from eventbus_pipeline.contract.errors import Code, EventBusError
 from eventbus_pipeline.contract.json_input import ANY, MalformedError, check_depth, decode
 from eventbus_pipeline.intake.debris import salvage
-from eventbus_pipeline.intake.split import LINES, VALUES, WHOLE, Span, lines_with_data, split, too_large
+from eventbus_pipeline.intake.split import LINES, VALUES, WHOLE, Extent, lines_with_data, split, too_large
 from eventbus_pipeline.sources import FORMATS, format_of
 from eventbus_pipeline.sources.base import STRUCTURE, LogReader, OtherFormatError, Reader
 
@@ -24,10 +24,10 @@ def read_chunk(chunk: Chunk) -> Parsed:
     with chunk.spill.open("wb", buffering=1 << 18) as spill, chunk.input.draft.open("rb", buffering=1 << 18) as file:
         sink = SpillSink(chunk, spill)
         reading = _ChunkReader(chunk, sink)
-        if chunk.spans is None:
+        if chunk.extents is None:
             reading.read_log(file)
-        for span in chunk.spans or ():
-            reading.read_span(file, span)
+        for extent in chunk.extents or ():
+            reading.read_extent(file, extent)
     if sink.offered:
         chunk.spill.with_suffix(".offered").write_bytes(msgspec.json.encode(sink.offered))
     sink.parsed.submissions = len(sink.offered)
@@ -41,16 +41,16 @@ class _ChunkReader:
         self._framing, self._format = chunk.input.snapshot.framing, FORMATS[chunk.input.snapshot.format]
         self._reader = self._format.reader(sink)
         self._others: dict[str, Reader] = {}
-        self._starts = [start for start, _ in chunk.input.links]
-        self._link_start = self._link_end = 0
+        self._starts = [start for start, _ in chunk.input.raw_parts]
+        self._part_start = self._part_end = 0
 
     def read_log(self, file: BinaryIO) -> None:
         chunk, reader, sink = self._chunk, self._reader, self._sink
         offset, number = memories.resume(chunk, reader, self._parsed) if isinstance(reader, LogReader) else (0, 1)
-        for span, data in self._records_of_log(file, offset, number):
-            if not data.isspace() or self._is_too_long(span):
-                self._read(span, data)
-            number = span.line + data.endswith(b"\n")
+        for extent, data in self._records_of_log(file, offset, number):
+            if not data.isspace() or self._is_too_long(extent):
+                self._read(extent, data)
+            number = extent.line + data.endswith(b"\n")
         if isinstance(reader, LogReader):
             memories.draft(chunk, reader, self._parsed, number)
             reader.finish()
@@ -58,20 +58,20 @@ class _ChunkReader:
             sink.line, message = sink.unread_speech, "The log holds messages, and none is of a type that is known."
             sink.reject(Code.UNRECOGNIZED_INPUT, message, scope=chunk.input.snapshot.head)
 
-    def _records_of_log(self, file: BinaryIO, offset: int, number: int) -> Iterator[tuple[Span, bytes]]:
+    def _records_of_log(self, file: BinaryIO, offset: int, number: int) -> Iterator[tuple[Extent, bytes]]:
         """A file that is saved with indents, or as an array, has no record on a line of its own."""
         limit = self._rules.max_record_bytes
         if self._framing == VALUES:
             with suppress(EventBusError):  # read as lines, the damage gets its place
-                spans = list(split(file, VALUES, limit))
-                return ((span, os.pread(file.fileno(), min(span.size, limit), span.offset)) for span in spans)
+                extents = list(split(file, VALUES, limit))
+                return ((extent, os.pread(file.fileno(), min(extent.size, limit), extent.offset)) for extent in extents)
         return lines_with_data(file, offset, number, limit)
 
-    def read_span(self, file: BinaryIO, span: Span) -> None:
-        file.seek(span.offset)
-        data = file.read(4096 if self._is_too_long(span) else span.size)
+    def read_extent(self, file: BinaryIO, extent: Extent) -> None:
+        file.seek(extent.offset)
+        data = file.read(4096 if self._is_too_long(extent) else extent.size)
         before = self._outcomes()
-        self._read(span, data)
+        self._read(extent, data)
         if self._format.holds_conversations:
             events, structure, others = (now - then for now, then in zip(self._outcomes(), before, strict=True))
             self._parsed.records.append(None if others else (events, structure))
@@ -80,18 +80,18 @@ class _ChunkReader:
         parsed, structure = self._parsed, self._parsed.skipped[STRUCTURE]
         return parsed.events, structure, parsed.skipped.total() - structure + len(parsed.rejects)
 
-    def _is_too_long(self, span: Span) -> bool:
-        return span.size > self._rules.max_record_bytes and not self._format.is_accepted
+    def _is_too_long(self, extent: Extent) -> bool:
+        return extent.size > self._rules.max_record_bytes and not self._format.is_accepted
 
-    def _read(self, span: Span, data: bytes) -> None:
+    def _read(self, extent: Extent, data: bytes) -> None:
         sink = self._sink
-        if not self._link_start <= span.offset < self._link_end:
-            self._enter_link(span.offset)
-        sink.data, sink.line, sink.place, sink.mended = data, span.line, str(span.offset - self._link_start), 0
-        self._parsed.size += span.size
+        if not self._part_start <= extent.offset < self._part_end:
+            self._enter_part(extent.offset)
+        sink.data, sink.line, sink.place, sink.mended = data, extent.line, str(extent.offset - self._part_start), 0
+        self._parsed.size += extent.size
         try:
-            if self._is_too_long(span):
-                raise EventBusError(too_large(self._rules.max_record_bytes, span.line))
+            if self._is_too_long(extent):
+                raise EventBusError(too_large(self._rules.max_record_bytes, extent.line))
             self._dispatch(data)
         except MalformedError as error:
             self._malformed(data, error)
@@ -101,10 +101,10 @@ class _ChunkReader:
             sink.reject(error.code, error.faults[0].message)
         self._parsed.surrogates += sink.mended
 
-    def _enter_link(self, offset: int) -> None:
+    def _enter_part(self, offset: int) -> None:
         at = bisect_right(self._starts, offset)
-        self._link_start, self._link_end = self._starts[at - 1], [*self._starts, 1 << 62][at]
-        self._sink.enter(self._chunk.input.links[at - 1][1])
+        self._part_start, self._part_end = self._starts[at - 1], [*self._starts, 1 << 62][at]
+        self._sink.enter(self._chunk.input.raw_parts[at - 1][1])
 
     def _malformed(self, data: bytes, error: MalformedError) -> None:
         sink = self._sink

@@ -11,7 +11,7 @@ import numpy as np
 from eventbus_pipeline.admission import memories
 from eventbus_pipeline.admission.batch_file import gather, write_lines, write_readings
 from eventbus_pipeline.admission.candidates import Candidates
-from eventbus_pipeline.admission.chunks import Chunk, Counts, Cutting
+from eventbus_pipeline.admission.chunks import Chunk, Counts, Parsing
 from eventbus_pipeline.admission.dedupe import Rereading, Verdict, judge, key_bytes, known_rows, settle_ids
 from eventbus_pipeline.admission.parse import read_chunk
 from eventbus_pipeline.admission.raw_files import retaining
@@ -32,7 +32,7 @@ from eventbus_pipeline.storage.run import Run
 _ROWS_AT_ONCE = 100_000
 
 
-class Draft:
+class PendingEntry:
     def __init__(self, run: Run, ledger: Ledger, rules: Rules, scratch: Path) -> None:
         self._run, self._ledger, self._rules, self._scratch = run, ledger, rules, scratch
         self._keys = Keys(ledger, run.workers, scratch)
@@ -40,36 +40,36 @@ class Draft:
         self._kept: dict[bytes, Counts] | None = None
         self.counts: dict[bytes, Counts] = {}
         """Of every conversation that is in `raw` or in these inputs."""
-        self.cuttings: list[Cutting] = []
+        self.parsings: list[Parsing] = []
         self.candidates = Candidates([])
 
-    def read(self, inputs: list[Input], doing: str = "Parsing") -> list[Cutting]:
-        cuttings = [Cutting(item) for item in inputs]
+    def read(self, inputs: list[Input], doing: str = "Parsing") -> list[Parsing]:
+        parsings = [Parsing(item) for item in inputs]
         if self._kept is None and any(FORMATS[item.snapshot.format].holds_conversations for item in inputs):
             self._kept = self._records_in_raw()
             self.counts |= self._kept
-        self._read(cuttings, doing, {})
-        for cutting in cuttings:
-            self.counts |= cutting.counts()
-        self.cuttings += cuttings
-        return cuttings
+        self._read(parsings, doing, {})
+        for parsing in parsings:
+            self.counts |= parsing.counts()
+        self.parsings += parsings
+        return parsings
 
     def _records_in_raw(self) -> dict[bytes, Counts]:
         lost = list(map(source_key, self._ledger.lost_uris))
         rows = self._keys.select(lambda rows: (rows["flags"] == Flag.RECORD) & ~np.isin(rows["source"], lost))
         return dict(zip(key_bytes(rows), zip(rows["text"].tolist(), rows["facts"].tolist(), strict=True), strict=True))
 
-    def _read(self, cuttings: list[Cutting], doing: str, ids: dict[int, str]) -> None:
-        size, known, owners = sum(cutting.input.size for cutting in cuttings), set(self.counts), list[Cutting]()
+    def _read(self, parsings: list[Parsing], doing: str, ids: dict[int, str]) -> None:
+        size, known, owners = sum(parsing.input.size for parsing in parsings), set(self.counts), list[Parsing]()
 
         def chunks() -> Iterator[Chunk]:
-            for cutting in cuttings:
-                read_whole = cutting.input.is_retained or self._ledger.snapshot(cutting.input.snapshot.sha256)
-                for spans in cutting.spans(self._rules, None if read_whole else known):
-                    owners.append(cutting)
+            for parsing in parsings:
+                read_whole = parsing.input.is_retained or self._ledger.snapshot(parsing.input.snapshot.sha256)
+                for extents in parsing.extents(self._rules, None if read_whole else known):
+                    owners.append(parsing)
                     self._spills += 1
                     spill = self._scratch / f"spill-{self._spills}"
-                    yield Chunk(cutting.input, spans, self._rules, spill, ids, self._run.folder / memories.FOLDER)
+                    yield Chunk(parsing.input, extents, self._rules, spill, ids, self._run.folder / memories.FOLDER)
 
         self._run.workers.expect(size)
         progress = Progress(doing, size)
@@ -78,22 +78,22 @@ class Draft:
             progress.advance(parsed.size)
 
     def judge(self, rereading: Rereading | None = None) -> Verdict:
-        self.candidates = Candidates(self.cuttings)
+        self.candidates = Candidates(self.parsings)
         known = known_rows(self._keys, self.candidates.rows, rereading)
         ids, concerned = settle_ids(self.candidates.rows, known)
         if ids:  # seldom, and only in logs: read those again, so that the children name the settled ids too
-            again = list({id(cutting): cutting for cutting in map(self.candidates.cutting_of, concerned)}.values())
-            for cutting in again:
-                cutting.chunks.clear()
+            again = list({id(parsing): parsing for parsing in map(self.candidates.parsing_of, concerned)}.values())
+            for parsing in again:
+                parsing.chunks.clear()
             self._read(again, "Parsing", ids)
-            self.candidates = Candidates(self.cuttings)
+            self.candidates = Candidates(self.parsings)
             known = known_rows(self._keys, self.candidates.rows, rereading)
         return judge(self.candidates.rows, known, rereading)
 
     def fault_at(self, number: int, code: Code, message: str) -> Fault:
         """A fault that points at a candidate. `{}` in the message stands for its id."""
         line = gather(self.candidates.spills, self.candidates.whereabouts(np.array([number])))
-        event, origin = msgspec.json.decode(line, type=Required), self.candidates.cutting_of(number).input.origin
+        event, origin = msgspec.json.decode(line, type=Required), self.candidates.parsing_of(number).input.origin
         place = int(self.candidates.places["line"][number])
         return Fault(code, message.format(event.event_id), "", None, origin, place, event.source.source_record_id)
 
@@ -103,7 +103,7 @@ class Draft:
         """`raw` and the batch go to their places first. Nothing is admitted before the entry follows them."""
         run, ledger, number = self._run, self._ledger, self._ledger.size + 1
         others, draft = self._other_readings(verdict), self._scratch / "batch"
-        with retaining(run.folder, self.cuttings), writing_batch(draft) as batch:
+        with retaining(run.folder, self.parsings), writing_batch(draft) as batch:
             slices = write_lines(batch, number, self.candidates, verdict.admitted, run.workers)
             write_readings(batch, self.candidates, verdict, rereading, run.workers)
             for start in range(0, len(others), _ROWS_AT_ONCE):
@@ -115,7 +115,7 @@ class Draft:
         fixed = (LEDGER_VERSION, number, ledger.last_hash, run.record.run_id, self._rules, journal_through)
         ledger.append(Entry(*fixed, snapshots, slices, batch.contents.readings), self._scratch)
         self._keys.add(self._new_keys(verdict, others, serial_of(number, 0)))
-        logs = [(c.input.snapshot, c.chunks[0].spill) for c in self.cuttings if FORMATS[c.input.snapshot.format].is_log]
+        logs = [(c.input.snapshot, c.chunks[0].spill) for c in self.parsings if FORMATS[c.input.snapshot.format].is_log]
         memories.keep(run.folder / memories.FOLDER, logs)
 
     def _other_readings(self, verdict: Verdict) -> list[Reading]:
@@ -123,11 +123,11 @@ class Draft:
         places = zip(key_bytes(rows), rows["serial"].tolist(), rows["conversation"].tolist(), strict=True)
         readings: list[Reading] = [Withdrawn(key.hex(), serial, conversation) for key, serial, conversation in places]
         kept = dict(self._kept or {})
-        for cutting in self.cuttings:
-            for key, counts in cutting.counts().items():
+        for parsing in self.parsings:
+            for key, counts in parsing.counts().items():
                 if kept.get(key) != counts:
                     kept[key] = counts
-                    readings.append(KeptRecord(key.hex(), cutting.input.links[-1][1], *counts))
+                    readings.append(KeptRecord(key.hex(), parsing.input.raw_parts[-1][1], *counts))
         return readings
 
     def _new_keys(self, verdict: Verdict, others: list[Reading], first_serial: int) -> Iterator[bytes]:
@@ -138,19 +138,19 @@ class Draft:
         yield from (row_of(serial, reading) for serial, reading in enumerate(others, first_serial + len(verdict.later)))
 
 
-def describe(cutting: Cutting) -> None:
+def describe(parsing: Parsing) -> None:
     """Note in the snapshot who read it, and what they did not know."""
-    snapshot = cutting.input.snapshot
-    names = {snapshot.format, *(name for chunk in cutting.chunks for name in chunk.readers)}
+    snapshot = parsing.input.snapshot
+    names = {snapshot.format, *(name for chunk in parsing.chunks for name in chunk.readers)}
     snapshot.readers = {name: FORMATS[name].version for name in sorted(names)}
-    snapshot.unknown_types = dict(sum((chunk.unknown_types for chunk in cutting.chunks), Counter[str]()))
+    snapshot.unknown_types = dict(sum((chunk.unknown_types for chunk in parsing.chunks), Counter[str]()))
 
 
-def report(run: Run, cuttings: list[Cutting]) -> None:
+def report(run: Run, parsings: list[Parsing]) -> None:
     """Put the readers' warnings, and what they mended or did not know, into the run's record."""
     counters, warnings = run.record.counters, dict[tuple[Code, str], Fault]()
     unknown = Counter(counters.unknown_types)
-    for chunk in (chunk for cutting in cuttings for chunk in cutting.chunks):
+    for chunk in (chunk for parsing in parsings for chunk in parsing.chunks):
         counters.surrogates_replaced += chunk.surrogates
         counters.timestamps_recovered += chunk.recovered
         unknown += chunk.unknown_types

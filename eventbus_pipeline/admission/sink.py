@@ -10,9 +10,9 @@ import msgspec
 
 from eventbus_pipeline.admission.chunks import PLACE_FORMAT, Chunk, Offered, Parsed
 from eventbus_pipeline.contract.errors import FIX_OR_WAIVE, Code, Fault
-from eventbus_pipeline.contract.ids import digest
+from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.contract.json_input import decode
-from eventbus_pipeline.contract.readings import Note, Noted, digest_of
+from eventbus_pipeline.contract.readings import Note, Noted, xxh3_of
 from eventbus_pipeline.contract.times import Window
 from eventbus_pipeline.contract.wire import ROLES, Event, Required, encode_line
 from eventbus_pipeline.ledger.key_rows import event_row, imported_row, note_row, source_key
@@ -63,7 +63,7 @@ class SpillSink:
         return True
 
     def settled_id(self, event_id: str, origin: str) -> str:
-        return self._chunk.ids.get(digest_of(origin.encode()), event_id) if self._chunk.ids else event_id
+        return self._chunk.ids.get(xxh3_of(origin.encode()), event_id) if self._chunk.ids else event_id
 
     def document(self, required: Required, document: dict[str, Any]) -> None:
         if self._is_plausible(required):
@@ -107,7 +107,7 @@ class SpillSink:
             self.unread_speech = self.line
 
     def reject(self, code: Code, message: str, record_id: str | None = None, scope: str | None = None) -> None:
-        key = digest(code, scope, record_id or "") if scope else digest(code, self._record_sha256())
+        key = sha_key(code, scope, record_id or "") if scope else sha_key(code, self._record_sha256())
         self.parsed.rejects.append(replace(self._fault(code, message, record_id), waiver_key=key))
 
     def warn(self, code: Code, message: str, record_id: str | None = None) -> None:

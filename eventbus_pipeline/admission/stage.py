@@ -9,7 +9,7 @@ from eventbus_pipeline.admission.stale import stale_formats
 from eventbus_pipeline.contract.errors import EventBusError, Fault
 from eventbus_pipeline.contract.run_record import FileHash
 from eventbus_pipeline.intake.collect import SEEN_FILES, Collector, Found
-from eventbus_pipeline.intake.snapshot import Input, Retainer
+from eventbus_pipeline.intake.snapshot import Input, Snapshotter
 from eventbus_pipeline.ledger import held_back
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.mend import missing_batches
@@ -29,7 +29,7 @@ def take_in(run: Run, inbox: Sequence[Path], named: Sequence[Path] = (), *, keep
         ledger, waivers = Ledger.load(folder), Waivers(folder)
         named = list(dict.fromkeys([*named, *waivers.paths_waiting(ledger)]))
         run.record.named_paths = [folder.relative(path) for path in named]
-        collector = Collector(run, Retainer(ledger, rules_of(run.settings), scratch), scratch)
+        collector = Collector(run, Snapshotter(ledger, rules_of(run.settings), scratch), scratch)
         collector.collect(inbox, named)  # first, because an input that comes again puts back what `raw` has lost
         found = collector.found
         faults = [fault for fault in found.faults if not waivers.covers(fault)]
@@ -76,7 +76,7 @@ def _to_read(inputs: list[Input], is_held_back: Callable[[Input], bool]) -> list
     for item in inputs:
         twin = drafted.get(item.snapshot.sha256)
         if twin and not is_held_back(item) and chosen.setdefault(item.snapshot.sha256, item) is item:
-            item.draft, item.links = twin.draft, twin.links
+            item.draft, item.raw_parts = twin.draft, twin.raw_parts
     return list(chosen.values())
 
 

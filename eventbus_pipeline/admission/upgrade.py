@@ -14,12 +14,12 @@ import msgspec
 import numpy as np
 
 from eventbus_pipeline.admission.candidates import Numbers
-from eventbus_pipeline.admission.chunks import Cutting
+from eventbus_pipeline.admission.chunks import Parsing
 from eventbus_pipeline.admission.dedupe import Rereading
-from eventbus_pipeline.admission.pending_entry import Draft, describe, report
+from eventbus_pipeline.admission.pending_entry import PendingEntry, describe, report
 from eventbus_pipeline.contract.errors import EventBusError
 from eventbus_pipeline.intake.recognise import recognise
-from eventbus_pipeline.intake.snapshot import Input, links_of, name_of
+from eventbus_pipeline.intake.snapshot import Input, name_of, raw_parts_of
 from eventbus_pipeline.intake.split import WHOLE
 from eventbus_pipeline.ledger.entry import Rules, Snapshot
 from eventbus_pipeline.ledger.index import Ledger
@@ -39,27 +39,27 @@ def read_again(run: Run, ledger: Ledger, formats: set[str], rules: Rules, waiver
     rules, chosen = ledger.widest(rules), _snapshots_of(ledger, formats)
     inputs = _restore(run, ledger, chosen, rules, scratch)
     stale = {snapshot.uri for snapshot, is_stale in chosen.values() if is_stale}
-    if not any(uri in stale for item in inputs for _, uri in item.links):
+    if not any(uri in stale for item in inputs for _, uri in item.raw_parts):
         return  # all that is stale is damaged, and has been warned of
     _log.info("A newer reader reads %s retained files again (%s)", f"{len(inputs):,}", ", ".join(sorted(formats)))
-    draft = Draft(run, ledger, rules, scratch)
-    cuttings = draft.read(inputs, "Reading again")
+    entry = PendingEntry(run, ledger, rules, scratch)
+    parsings = entry.read(inputs, "Reading again")
     whole = []
-    for cutting in cuttings:
+    for parsing in parsings:
         # An input that was admitted once must not stop the line years later, when nobody can mend it.
-        rejects = [fault for fault in cutting.rejects() if not waivers.covers(fault)]
+        rejects = [fault for fault in parsing.rejects() if not waivers.covers(fault)]
         run.warn(replace(fault, remediation=_NOT_REJECTED, waiver_key=None) for fault in rejects)
-        whole += [] if rejects else [cutting]
-    verdict = draft.judge(Rereading(_sources(cuttings), _sources(whole)))
-    snapshots = {link.sha256: link for cutting in cuttings for link in _as_read(ledger, draft, cutting)}
-    draft.commit(verdict, list(snapshots.values()), ledger.journal_through, rereading=True)
+        whole += [] if rejects else [parsing]
+    verdict = entry.judge(Rereading(_sources(parsings), _sources(whole)))
+    snapshots = {state.sha256: state for parsing in parsings for state in _as_read(ledger, entry, parsing)}
+    entry.commit(verdict, list(snapshots.values()), ledger.journal_through, rereading=True)
     counters = run.record.counters
     counters.count(len(verdict.admitted), 0, 0, {})
     counters.files_read_again += len(inputs)
     counters.events_recovered += len(verdict.admitted)
     counters.events_corrected += verdict.corrected
     counters.events_withdrawn += verdict.no_longer_events
-    report(run, cuttings)
+    report(run, parsings)
 
 
 def _snapshots_of(ledger: Ledger, formats: set[str]) -> dict[str, tuple[Snapshot, bool]]:
@@ -83,17 +83,17 @@ def _restore(
     for number, chain in enumerate(sorted(chains, key=lambda chain: order.get(chain[0].sha256, 0))):
         path, sound = scratch / f"retained-{number}", list[Snapshot]()
         with path.open("wb") as file:
-            for link in chain:
+            for state in chain:
                 end = file.tell()
-                if fault := copy_checked(run.folder, link, file):
+                if fault := copy_checked(run.folder, state, file):
                     run.warn([fault])
                     file.truncate(end)
                     break
-                sound.append(link)
+                sound.append(state)
         if sound:
             snapshot = msgspec.structs.replace(sound[-1], name=sound[-1].name or _name(run, ledger, sound[-1], names))
             _recognise_again(snapshot, path, rules)
-            inputs.append(Input(snapshot.uri or "", snapshot, path, links_of(sound), is_retained=True))
+            inputs.append(Input(snapshot.uri or "", snapshot, path, raw_parts_of(sound), is_retained=True))
         progress.advance()
     return inputs
 
@@ -119,16 +119,16 @@ def _recognise_again(snapshot: Snapshot, path: Path, rules: Rules) -> None:
             snapshot.format = (recognise(path, snapshot.framing, rules) or FORMATS[snapshot.format]).name
 
 
-def _sources(cuttings: list[Cutting]) -> Numbers:
-    return np.sort(np.array([source_key(uri) for c in cuttings for _, uri in c.input.links], np.int64))
+def _sources(parsings: list[Parsing]) -> Numbers:
+    return np.sort(np.array([source_key(uri) for c in parsings for _, uri in c.input.raw_parts], np.int64))
 
 
-def _as_read(ledger: Ledger, draft: Draft, cutting: Cutting) -> list[Snapshot]:
+def _as_read(ledger: Ledger, entry: PendingEntry, parsing: Parsing) -> list[Snapshot]:
     """The snapshot and those that it continues, as the new entry lists them."""
-    describe(cutting)
-    snapshot = cutting.input.snapshot
-    if cutting.input.size == snapshot.bytes:  # else `raw` has only a part of the file, which gives no counts for all
-        snapshot.messages, skipped = cutting.tally(draft.counts)
-        snapshot.skipped = dict(skipped + Counter(waived=len(cutting.rejects())))
+    describe(parsing)
+    snapshot = parsing.input.snapshot
+    if parsing.input.size == snapshot.bytes:  # else `raw` has only a part of the file, which gives no counts for all
+        snapshot.messages, skipped = parsing.tally(entry.counts)
+        snapshot.skipped = dict(skipped + Counter(waived=len(parsing.rejects())))
     earlier = ledger.chain(snapshot)[:-1]
     return [*(msgspec.structs.replace(s, format=snapshot.format, readers=snapshot.readers) for s in earlier), snapshot]

@@ -6,7 +6,7 @@ from hashlib import sha256
 _RULE = b"11:event_id.v1"
 
 
-def digest(*parts: str) -> str:
+def sha_key(*parts: str) -> str:
     """32 hex digits of SHA-256 over the rule's name and the parts, each behind its length in UTF-8 bytes."""
     return sha256(_framed(_RULE, parts)).hexdigest()[:32]
 
@@ -31,4 +31,4 @@ def event_ids(source_system: str, *shared_ids: str) -> Callable[[str], str]:
 
 
 def event_id(source_system: str, *upstream_ids: str) -> str:
-    return "evt_" + digest(source_system, *upstream_ids)
+    return "evt_" + sha_key(source_system, *upstream_ids)

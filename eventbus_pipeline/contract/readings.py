@@ -60,7 +60,7 @@ class Later(msgspec.Struct, gc=False, omit_defaults=True, tag="event", tag_field
     is_revision: bool = False
     """It is the first reading with this text, and the source has changed the text."""
     same_text: int | None = None
-    """If set, the text is the line's and is left out. This is its `digest_of`."""
+    """If set, the text is the line's and is left out. This is its `xxh3_of`."""
 
 
 class Noted(msgspec.Struct, gc=False, tag="note", tag_field="kind"):
@@ -96,14 +96,14 @@ def serial_of(entry: int, place: int) -> int:
     return entry << 32 | place
 
 
-def digest_of(data: bytes) -> int:
+def xxh3_of(data: bytes) -> int:
     """A quick hash that fits a signed 64-bit column. Batches hold these, so the function must stay as it is."""
     return xxh3_64_intdigest(data) & _63_BITS
 
 
 @lru_cache(maxsize=256)
 def conversation_key(source_system: str, conversation_id: str | None) -> int:
-    return digest_of(f"{source_system}\0{conversation_id or ''}".encode())
+    return xxh3_of(f"{source_system}\0{conversation_id or ''}".encode())
 
 
 def subject_key(note: Note) -> int:

@@ -11,7 +11,7 @@ import dagster as dg
 
 from eventbus_pipeline.bus.checks import OF_THE_MANIFEST, Check
 from eventbus_pipeline.contract.errors import EventBusError, Fault
-from eventbus_pipeline.contract.ids import digest
+from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.contract.run_record import RunRecord
 from eventbus_pipeline.ledger.held_back import held_back
 from eventbus_pipeline.storage.folder import DataFolder
@@ -101,7 +101,7 @@ def input_evaluation(folder: DataFolder, record: RunRecord | None = None) -> dg.
         commands = "; ".join(f'eventbus waive {run_id} --reason "…"' for run_id in list(ids)[:5])
         way_out = {"to_leave_out": f"Launch the job waive_rejects, or run: {commands}"} if ids else {}
         metadata = {"held_back": _table(rows), **way_out, **metadata}
-    metadata[STATE] = digest(*(f"{path} {item.run_id} {len(item.faults)}" for path, item in sorted(held.items())))[:12]
+    metadata[STATE] = sha_key(*(f"{path} {item.run_id} {len(item.faults)}" for path, item in sorted(held.items())))[:12]
     return dg.AssetCheckEvaluation(INPUT_CHECK.asset_key, INPUT_CHECK.name, not faults, metadata)
 
 

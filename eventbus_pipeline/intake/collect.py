@@ -8,11 +8,11 @@ from pathlib import Path
 import msgspec
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
-from eventbus_pipeline.contract.ids import digest
+from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.intake.find import Kind, files_under, is_export_part, kind_of
 from eventbus_pipeline.intake.homes import CREDENTIALS
 from eventbus_pipeline.intake.manifests import missing_parts, zips_named_in
-from eventbus_pipeline.intake.snapshot import Input, Retainer
+from eventbus_pipeline.intake.snapshot import Input, Snapshotter
 from eventbus_pipeline.intake.unpack import Member, Unpacker
 from eventbus_pipeline.sources import claude_export, store_at
 from eventbus_pipeline.sources.base import Store
@@ -53,9 +53,9 @@ class Found:
 
 
 class Collector:
-    def __init__(self, run: Run, retainer: Retainer, scratch: Path) -> None:
-        self._run, self._retainer, self._scratch = run, retainer, scratch
-        self._seen = SEEN_FILES.load(run.folder)
+    def __init__(self, run: Run, snapshotter: Snapshotter, scratch: Path) -> None:
+        self._run, self._snapshotter, self._scratch = run, snapshotter, scratch
+        self._seen, self._known = SEEN_FILES.load(run.folder), snapshotter.known
         self.found = Found()
         self.newly_seen: dict[str, SeenFile] = {}
         self._manifests: dict[Path, list[str]] = {}
@@ -135,7 +135,7 @@ class Collector:
         if store := store_at("/".join(path.parts[-3:])):
             return self._extracts(store, path, before)
         if seen and seen.signature == before:
-            known = [Input(name, snapshot) for name, sha in seen.snapshots if (snapshot := self._retainer.known(sha))]
+            known = [Input(name, snapshot) for name, sha in seen.snapshots if (snapshot := self._known(sha))]
             if len(known) == len(seen.snapshots):
                 return Found(known, Counter(seen.skipped))
         try:
@@ -156,8 +156,8 @@ class Collector:
         try:
             for extract in store.extracts(path):
                 name = f"{origin}!{extract.name}"
-                stamps[name] = digest(extract.stamp)
-                if (sha := earlier.get((name, stamps[name]))) and (snapshot := self._retainer.known(sha)):
+                stamps[name] = sha_key(extract.stamp)
+                if (sha := earlier.get((name, stamps[name]))) and (snapshot := self._known(sha)):
                     found.inputs.append(Input(name, snapshot))
                 else:
                     self._member(Member(name, Kind.EXPECTED, extract.lines), path, found)
@@ -179,12 +179,12 @@ class Collector:
                 found.warnings.append(Fault(Code.FILE_NOT_READ, message, source_uri=member.origin))
             return
         try:
-            retained, waiting_line = self._retainer.retain(member)
+            item, waiting_line = self._snapshotter.snapshot_of(member)
         except EventBusError as error:
             self._unreadable(member, error.faults[0], path, found)
             return
-        if retained:
-            found.inputs.append(retained)
+        if item:
+            found.inputs.append(item)
         else:  # an empty list is an empty export only under an export's name
             is_input = member.kind is Kind.EXPECTED or ".jsonl" in member.origin.lower()
             found.skipped["no_records" if is_input else "not_recognised"] += 1
@@ -208,5 +208,7 @@ class Collector:
 
     def _placed(self, fault: Fault, path: Path, origin: str) -> Fault:
         inside = origin.removeprefix(self._run.folder.relative(path))
-        key = digest(fault.code, sha256_of(path) if path.is_file() and path.name not in CREDENTIALS else origin, inside)
+        key = sha_key(
+            fault.code, sha256_of(path) if path.is_file() and path.name not in CREDENTIALS else origin, inside
+        )
         return replace(fault, source_uri=fault.source_uri or origin, waiver_key=key)

@@ -58,13 +58,13 @@ def recognise(path: Path, framing: str, rules: Rules) -> Format | None:
         raise EventBusError(Fault(Code.UNRECOGNIZED_INPUT, "The file is neither JSON, JSONL nor a zip."))
     records, first_fault = 0, None
     with path.open("rb") as file:
-        for span in split(file, framing, rules.max_record_bytes):
+        for extent in split(file, framing, rules.max_record_bytes):
             records += 1
             try:
-                if span.size > rules.max_record_bytes:
-                    raise EventBusError(too_large(rules.max_record_bytes, span.line))
-                data = os.pread(file.fileno(), span.size, span.offset)
-                if found := format_of(_loosely(data, framing, span.line, rules)):
+                if extent.size > rules.max_record_bytes:
+                    raise EventBusError(too_large(rules.max_record_bytes, extent.line))
+                data = os.pread(file.fileno(), extent.size, extent.offset)
+                if found := format_of(_loosely(data, framing, extent.line, rules)):
                     return found
             except EventBusError as error:
                 first_fault = first_fault or error

@@ -7,7 +7,7 @@ from enum import IntEnum
 from pathlib import Path
 from typing import NamedTuple
 
-from eventbus_pipeline.contract.ids import digest
+from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.contract.times import now_ms
 from eventbus_pipeline.intake.find import files_under, inbox_entries, kind_of
 from eventbus_pipeline.storage.files import signature
@@ -48,8 +48,8 @@ def arrival_of(entry: Path, folder: DataFolder, settle_seconds: int) -> Arrival 
     except FileNotFoundError:
         return None
     except OSError as error:  # a run must try it, so that the fault is recorded
-        return Arrival(entry, digest(str(error.errno)), State.SETTLED, is_live)
-    return Arrival(entry, digest(*versions), state, is_live) if versions else None
+        return Arrival(entry, sha_key(str(error.errno)), State.SETTLED, is_live)
+    return Arrival(entry, sha_key(*versions), state, is_live) if versions else None
 
 
 def readable_entries(folder: DataFolder, settle_seconds: int) -> list[Path]:

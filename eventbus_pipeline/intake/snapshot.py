@@ -28,7 +28,7 @@ from eventbus_pipeline.storage.progress import Progress
 _DAY_FILE = re.compile(r"\d{4}-\d\d-\d\d\.jsonl$")
 _EARLIER_STATES_TRIED = 8
 
-Links = list[tuple[int, str]]
+RawParts = list[tuple[int, str]]
 """For each retained file that holds a part of a snapshot: the offset at which that part begins, and its URI."""
 
 
@@ -40,7 +40,7 @@ class Input:
     snapshot: Snapshot
     draft: Path | None = None
     """The copy, until it is admitted. None if the snapshot has been seen before."""
-    links: Links = field(default_factory=list)
+    raw_parts: RawParts = field(default_factory=list)
     is_retained: bool = False
     """The copy was made from `raw`, to be read again."""
 
@@ -54,11 +54,11 @@ def name_of(origin: str) -> str:
     return "/".join(re.split(r"[/\\!]", origin)[-3:])
 
 
-def links_of(chain: list[Snapshot]) -> Links:
-    return [(start, link.uri or "") for start, link in zip([0, *(s.bytes for s in chain)], chain, strict=False)]
+def raw_parts_of(chain: list[Snapshot]) -> RawParts:
+    return [(start, state.uri or "") for start, state in zip([0, *(s.bytes for s in chain)], chain, strict=False)]
 
 
-class Retainer:
+class Snapshotter:
     def __init__(self, ledger: Ledger, rules: Rules, scratch: Path) -> None:
         self._ledger, self._rules, self._scratch = ledger, rules, scratch
         self._fresh: dict[str, Snapshot] = {}
@@ -68,7 +68,7 @@ class Retainer:
         admitted = self._ledger.snapshot(sha256)
         return admitted if admitted and self._ledger.is_held(admitted) else self._fresh.get(sha256)
 
-    def retain(self, member: Member) -> tuple[Input | None, int | None]:
+    def snapshot_of(self, member: Member) -> tuple[Input | None, int | None]:
         """The input, or None if it has no record yet; and the number of a last line that is still being written."""
         # The file must not exist yet: ext4 writes one that was opened with truncation to the disk at once.
         draft, found, waiting_line = self._scratch / f"input-{next(self._numbers)}", None, None
@@ -126,7 +126,7 @@ class Retainer:
         earlier = self._earlier_state(snapshot, copy) if framing == LINES and not found.holds_conversations else None
         snapshot.continues = earlier.sha256 if earlier else None
         self._fresh[sha256] = snapshot
-        return Input(member.origin, snapshot, draft, links_of(self._ledger.chain(snapshot))), waiting_line
+        return Input(member.origin, snapshot, draft, raw_parts_of(self._ledger.chain(snapshot))), waiting_line
 
     def _seen_before(self, sha256: str, draft: Path) -> Snapshot | None:
         """An input that was admitted before also puts back whatever `raw` has lost of it.
@@ -136,12 +136,12 @@ class Retainer:
         ledger, admitted = self._ledger, self._ledger.snapshot(sha256)
         if admitted and not ledger.is_held(admitted):
             chain = ledger.chain(admitted)
-            for (start, uri), link in zip(links_of(chain), chain, strict=True):
+            for (start, uri), state in zip(raw_parts_of(chain), chain, strict=True):
                 if uri in ledger.lost_uris:
                     with draft.open("rb") as whole:
                         whole.seek(start)
-                        kept = raw.keep(blocks(whole, link.bytes - start), draft.with_suffix(".raw"), uri)
-                    if kept == link.uri_sha256:
+                        kept = raw.keep(blocks(whole, state.bytes - start), draft.with_suffix(".raw"), uri)
+                    if kept == state.uri_sha256:
                         place([(draft.with_suffix(".raw"), ledger.folder / uri)])
                         ledger.lost_uris.discard(uri)
         return self.known(sha256)

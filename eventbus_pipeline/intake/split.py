@@ -22,7 +22,7 @@ _LOOKAHEAD = 4096
 _SHORT_LINE = 1 << 20
 
 
-class Span(NamedTuple):
+class Extent(NamedTuple):
     offset: int
     size: int
     line: int
@@ -33,25 +33,25 @@ def too_large(limit: int, line: int) -> Fault:
     return Fault(Code.INPUT_TOO_LARGE, message, line=line)
 
 
-def split(file: BinaryIO, framing: str, max_bytes: int, chunk_bytes: int = 1 << 22) -> Iterator[Span]:
-    """Raises `EventBusError` where the rest of the file cannot be told apart. An overlong line is still a span."""
+def split(file: BinaryIO, framing: str, max_bytes: int, chunk_bytes: int = 1 << 22) -> Iterator[Extent]:
+    """Raises `EventBusError` where the rest of the file cannot be told apart. An overlong line is still an extent."""
     if framing == WHOLE:
-        return iter([Span(0, file.seek(0, 2), 1)])
+        return iter([Extent(0, file.seek(0, 2), 1)])
     return _lines(file) if framing == LINES else _Values(file, max_bytes, chunk_bytes).records()
 
 
-def _lines(file: BinaryIO) -> Iterator[Span]:
+def _lines(file: BinaryIO) -> Iterator[Extent]:
     offset, number = 0, 1
     while part := file.readline(1 << 20):
         size, blank = len(part), part.isspace()
         while not part.endswith(b"\n") and (part := file.readline(1 << 20)):
             size, blank = size + len(part), blank and part.isspace()
         if not blank:
-            yield Span(offset, size, number)
+            yield Extent(offset, size, number)
         offset, number = offset + size, number + 1
 
 
-def lines_with_data(file: BinaryIO, offset: int, number: int, max_bytes: int) -> Iterator[tuple[Span, bytes]]:
+def lines_with_data(file: BinaryIO, offset: int, number: int, max_bytes: int) -> Iterator[tuple[Extent, bytes]]:
     """Every line from the offset on, blank ones too. Of an overlong line, only its start is given."""
     file.seek(offset)
     while data := file.readline(_SHORT_LINE):
@@ -61,7 +61,7 @@ def lines_with_data(file: BinaryIO, offset: int, number: int, max_bytes: int) ->
             while not part.endswith(b"\n") and (part := file.readline(_SHORT_LINE)):
                 size += len(part)
             data = os.pread(file.fileno(), size, offset) if size <= max_bytes else data
-        yield Span(offset, size, number), data if size <= max_bytes else data[:4096]
+        yield Extent(offset, size, number), data if size <= max_bytes else data[:4096]
         offset, number = offset + size, number + 1
 
 
@@ -72,7 +72,7 @@ class _Values:
         self._base = self._at = 0
         self._line = 1
 
-    def records(self) -> Iterator[Span]:
+    def records(self) -> Iterator[Extent]:
         while first := self._peek():
             while len(self._buffer) - self._at < _LOOKAHEAD and self._read_more():
                 pass
@@ -102,7 +102,7 @@ class _Values:
             self._take(b":")
             self._value()
 
-    def _entries(self) -> Iterator[Span]:
+    def _entries(self) -> Iterator[Extent]:
         self._take(b"[")
         if self._peek() == b"]":
             self._take(b"]")
@@ -111,7 +111,7 @@ class _Values:
         while self._take(b",]") == b",":
             yield self._value()
 
-    def _value(self) -> Span:
+    def _value(self) -> Extent:
         if (first := self._peek()) in b",:]}":
             raise self._unexpected(first, "a value")
         while (end := self._end_of_value()) is None:
@@ -122,9 +122,9 @@ class _Values:
                 break
         if end is None:
             raise self._unexpected(b"", "")
-        span = Span(self._base + self._at, end - self._at, self._line)
+        extent = Extent(self._base + self._at, end - self._at, self._line)
         self._advance(end)
-        return span
+        return extent
 
     def _end_of_value(self) -> int | None:
         """msgspec skips a value at memory speed, and its complaint about what follows says where the value ends."""

@@ -208,7 +208,7 @@ class Ledger:
 
     def is_held(self, snapshot: Snapshot) -> bool:
         """Whether what was retained of it is still there."""
-        return not self.lost_uris or not any(link.uri in self.lost_uris for link in self.chain(snapshot))
+        return not self.lost_uris or not any(state.uri in self.lost_uris for state in self.chain(snapshot))
 
     def reader_sets(self) -> list[dict[str, int]]:
         """Each set of reader versions that some retained snapshot was last read by. Version 0 is "read it again"."""

@@ -16,8 +16,8 @@ from eventbus_pipeline.contract.readings import (
     Noted,
     Reading,
     conversation_key,
-    digest_of,
     subject_key,
+    xxh3_of,
 )
 from eventbus_pipeline.contract.wire import Event
 
@@ -60,21 +60,21 @@ def key_of(event_id: str) -> bytes:
 
 
 def source_key(uri: str) -> int:
-    return digest_of(uri.encode())
+    return xxh3_of(uri.encode())
 
 
 def origin_key(event: Event) -> int:
     """0 unless the event is in the file where it was first written, and the reader has a lasting name for it."""
     facts = event.facts
-    return digest_of(facts.origin.encode()) if facts and facts.origin and not facts.copied else 0
+    return xxh3_of(facts.origin.encode()) if facts and facts.origin and not facts.copied else 0
 
 
 def event_row(e: Event, source: int, serial: int = LINE_SERIAL, text: int | None = None) -> bytes:
     facts = e.facts
     return _ROW.pack(
         key_of(e.event_id),
-        digest_of(e.content.encode()) if text is None else text,
-        digest_of(_encode(_said(e))),
+        xxh3_of(e.content.encode()) if text is None else text,
+        xxh3_of(_encode(_said(e))),
         conversation_key(e.source.source_system, e.conversation_id),
         origin_key(e) if facts else 0,
         source,
@@ -89,8 +89,8 @@ def imported_row(line: dict[str, Any]) -> bytes:
     own = {name: value for name, value in source.items() if name not in ("source_uri", "original_source_uri")}
     return _ROW.pack(
         key_of(line["event_id"]),
-        digest_of(line["content"].encode()),
-        digest_of(msgspec.json.encode(line | {"source": own}, order="sorted")),
+        xxh3_of(line["content"].encode()),
+        xxh3_of(msgspec.json.encode(line | {"source": own}, order="sorted")),
         conversation_key(source["source_system"], conversation if isinstance(conversation, str) else None),
         *(0, source_key(source["source_uri"]), LINE_SERIAL, Flag.IMPORTED | Flag.MARKED_UP),
     )

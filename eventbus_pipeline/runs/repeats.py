@@ -1,6 +1,6 @@
 """Keeps the records of routine runs short. A linked folder has thousands of files, and few change between two runs."""
 
-from eventbus_pipeline.contract.ids import digest
+from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.storage.run import Run
 from eventbus_pipeline.storage.versioned import StateFile
 
@@ -12,7 +12,7 @@ def leave_out_repeats(run: Run) -> None:
     record, before, news = run.record, _LISTED.load(run.folder), dict[str, str]()
 
     def is_new(subject: str, *state: str) -> bool:
-        key, value = digest(subject)[:16], digest(*state)[:8]
+        key, value = sha_key(subject)[:16], sha_key(*state)[:8]
         if before.get(key) != value:
             news[key] = value
         return key in news

@@ -11,7 +11,7 @@ import msgspec
 from eventbus_pipeline.admission.stage import journal_backlog, upgrade_is_due
 from eventbus_pipeline.bus.plan import days_waiting
 from eventbus_pipeline.contract.errors import Code, EventBusError
-from eventbus_pipeline.contract.ids import digest
+from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.intake.find import inbox_entries
 from eventbus_pipeline.intake.settle import Arrival, State, arrival_of
 from eventbus_pipeline.ledger.index import Ledger
@@ -79,7 +79,7 @@ class Memory(msgspec.Struct):
 
 
 def _key(name: str) -> str:
-    return digest(name)[:12]
+    return sha_key(name)[:12]
 
 
 def reached_a_verdict(folder: DataFolder, run_id: str) -> bool:
@@ -132,7 +132,7 @@ def _build(folder: DataFolder, ledger: Ledger, memory: Memory) -> Work | None:
     days = sorted({*days_waiting(folder, ledger), *memory.days_owed})
     if not days and (memory.ledger_hash not in (None, ledger.last_hash) or loaded_events(folder) is None):
         days = folder.days_with_manifest()[-1:]  # no day has changed, but the warehouse has something to load
-    state = digest(ledger.last_hash, *(f"{day}{folder.signatures(day)}" for day in days))
+    state = sha_key(ledger.last_hash, *(f"{day}{folder.signatures(day)}" for day in days))
     is_new = state != memory.last_build or _BUILD in memory.retries
     memory.ledger_hash, memory.last_build = ledger.last_hash, state
     return Work(days=days) if days and is_new else None
@@ -195,4 +195,4 @@ def _is_paced(arrival: Arrival) -> bool:
 
 
 def _version(arrival: Arrival, waivers: int) -> str:
-    return digest(arrival.version, str(waivers))[:12]
+    return sha_key(arrival.version, str(waivers))[:12]

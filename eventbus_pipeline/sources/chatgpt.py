@@ -6,7 +6,7 @@ from typing import Any, Generic, TypeVar
 import msgspec
 
 from eventbus_pipeline.contract.errors import Code
-from eventbus_pipeline.contract.ids import digest, event_ids
+from eventbus_pipeline.contract.ids import event_ids, sha_key
 from eventbus_pipeline.contract.json_input import ANY, as_list, as_object, as_text, decode
 from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.times import time_or_none, to_ms
@@ -134,7 +134,7 @@ def _stand_in_id(conversation: _Conversation[_Node]) -> str:
         (m.author.role != "user", time_or_none(m.create_time) or 0, key, read_content(m.content).text)
         for key, m in messages
     ]
-    return "conv_" + digest(str(time_or_none(conversation.create_time)), *map(str, min(firsts, default=())))
+    return "conv_" + sha_key(str(time_or_none(conversation.create_time)), *map(str, min(firsts, default=())))
 
 
 class _ConversationReader:
@@ -151,7 +151,7 @@ class _ConversationReader:
     def read_message(self, key: str, message: _Message, lineage: Lineage) -> Lineage:
         sink, record_id = self._sink, as_text(message.id)
         if record_id is None or record_id in self._used_ids:
-            record_id = key or digest(key)
+            record_id = key or sha_key(key)
         self._used_ids.add(record_id)
         try:
             dated_ms = to_ms(message.create_time)

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from eventbus_pipeline.contract.errors import Code
-from eventbus_pipeline.contract.ids import digest
+from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.contract.json_input import ANY, as_list, as_object, as_text
 from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.times import time_or_none, to_ms
@@ -33,7 +33,9 @@ def _read(sink: Sink, data: bytes) -> None:
     if not _recognises(conversation):
         raise OtherFormatError
     first = [_message_id(as_object(message)) for message in conversation["chat_messages"][:1]]
-    conversation_id = as_text(conversation.get("uuid")) or "conv_" + digest(str(conversation.get("created_at")), *first)
+    conversation_id = as_text(conversation.get("uuid")) or "conv_" + sha_key(
+        str(conversation.get("created_at")), *first
+    )
     if not conversation["chat_messages"]:
         sink.skip("empty_conversation")
     messages: dict[str, list[dict[str, Any]]] = {}  # a list, so that a repeated uuid is counted and compared
@@ -62,7 +64,7 @@ def _read(sink: Sink, data: bytes) -> None:
 
 def _message_id(message: dict[str, Any]) -> str:
     facts = [message.get(name) for name in ("created_at", "sender", "text", "content")]
-    return as_text(message.get("uuid")) or digest(json_text(facts))
+    return as_text(message.get("uuid")) or sha_key(json_text(facts))
 
 
 def _in_order(messages: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -11,7 +11,7 @@ from typing import Any
 import msgspec
 
 from eventbus_pipeline.contract.errors import Code
-from eventbus_pipeline.contract.ids import digest
+from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.contract.json_input import ANY, as_list, as_object, as_text
 from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.times import time_or_none, to_ms
@@ -56,7 +56,7 @@ def _nodes(conversation: _Json) -> dict[str, tuple[str | None, object]]:
     if mapping := as_object(conversation.get("mapping")):
         return {key: (as_text(as_object(n).get("parent")), as_object(n).get("message")) for key, n in mapping.items()}
     return {
-        as_text(as_object(m).get("id")) or digest(json_text(m)): (as_text(as_object(m).get("parent_id")), m)
+        as_text(as_object(m).get("id")) or sha_key(json_text(m)): (as_text(as_object(m).get("parent_id")), m)
         for m in as_list(conversation.get("messages"))
     }
 
@@ -76,14 +76,14 @@ def _read(sink: Sink, data: bytes) -> None:
         sink.skip("empty_conversation")
     order = list(parents_first({key: parent for key, (parent, _) in nodes.items()}))
     first = next((nodes[key][1] for key in order if nodes[key][1]), None)
-    name = as_text(conversation.get("id")) or "conv_" + digest(str(conversation.get("inserted_at")), json_text(first))
+    name = as_text(conversation.get("id")) or "conv_" + sha_key(str(conversation.get("inserted_at")), json_text(first))
     for key in order:
         parent, message = nodes[key]
         lineages[key] = lineage = lineages.get(parent, ROOT)
         if message is None:
             sink.skip(STRUCTURE)
         elif isinstance(message, dict) and isinstance(message.get("fragments"), list):
-            lineages[key] = _read_message(sink, conversation, name, key or digest(key), message, lineage)
+            lineages[key] = _read_message(sink, conversation, name, key or sha_key(key), message, lineage)
         else:
             sink.reject(Code.SCHEMA_VIOLATION, "The message has no list of fragments.", key, name)
     title = as_text(conversation.get("title"))

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from eventbus_pipeline.contract.errors import Code
-from eventbus_pipeline.contract.ids import digest, event_id
+from eventbus_pipeline.contract.ids import event_id, sha_key
 from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.times import DAY_MS, time_or_none
 from eventbus_pipeline.contract.wire import Facts, Source
@@ -30,8 +30,8 @@ def offer_listed(sink: Sink, source_system: str, prompt: Listed) -> None:
         sink.reject(Code.TIMESTAMP_OUT_OF_RANGE, "The listed prompt has no readable time.")
         return
     # Older lists name no conversation. Their prompts of one day in one folder then make one.
-    conversation_id = prompt.conversation_id or "history-" + digest(prompt.project or "", str(time_ms // DAY_MS))[:16]
-    record_id = digest(conversation_id, str(time_ms), prompt.text)
+    conversation_id = prompt.conversation_id or "history-" + sha_key(prompt.project or "", str(time_ms // DAY_MS))[:16]
+    record_id = sha_key(conversation_id, str(time_ms), prompt.text)
     source = Source(source_system, record_id, sink.source_uri)
     event = Piece("text", "user", prompt.text).to_event(event_id(source_system, "history", record_id), time_ms, source)
     event.conversation_id = conversation_id

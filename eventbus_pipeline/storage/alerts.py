@@ -14,7 +14,7 @@ from contextlib import suppress
 import msgspec
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
-from eventbus_pipeline.contract.ids import digest
+from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.contract.times import now_ms
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import is_held_here, is_locked, locked, workspace
@@ -105,7 +105,7 @@ def _settle(folder: DataFolder, run_id: str, watched: _Watched) -> None:
 
 def _key_of(fault: Fault, run_id: str) -> str:
     what = run_id if fault.code is Code.RUN_INTERRUPTED else fault.waiver_key or fault.check or fault.message
-    return digest(fault.code, fault.day or "", fault.source_uri or "", what)[:16]
+    return sha_key(fault.code, fault.day or "", fault.source_uri or "", what)[:16]
 
 
 def tell(folder: DataFolder, record: bytes) -> bool:

@@ -13,7 +13,7 @@ import msgspec
 from eventbus_pipeline.bus.checks import Check, fault
 from eventbus_pipeline.bus.seals import Part
 from eventbus_pipeline.contract.errors import EventBusError
-from eventbus_pipeline.contract.readings import conversation_key, digest_of
+from eventbus_pipeline.contract.readings import conversation_key, xxh3_of
 from eventbus_pipeline.contract.times import DAY_MS, start_ms
 from eventbus_pipeline.contract.wire import Event, Required, Source, json_text
 from eventbus_pipeline.storage.folder import DataFolder
@@ -84,7 +84,7 @@ def _add_rows(block: memoryview, day: int, first_line: int, columns: _Columns, s
     rows = list(map(row_of, events, texts, [extra is not None for extra in extras]))
     readings, keys = list(map(_encode, rows)), range(day << 32 | first_line, (day << 32 | first_line) + len(rows))
     conversations = [conversation_key(row.source_system, row.conversation_id) for row in rows]
-    summary.add(conversations, map(xor, map(digest_of, readings), keys))
+    summary.add(conversations, map(xor, map(xxh3_of, readings), keys))
     for conversation, row in compress(zip(conversations, rows, strict=True), map(may_link, rows)):
         summary.link(conversation, links_of(row))
     for name, value_of in _OF_THE_EVENT.items():

@@ -12,8 +12,8 @@ from eventbus_pipeline.contract.readings import (
     Reading,
     Withdrawn,
     conversation_key,
-    digest_of,
     subject_key,
+    xxh3_of,
 )
 from eventbus_pipeline.contract.wire import json_text
 from eventbus_pipeline.ledger.batches import BatchReader
@@ -65,7 +65,7 @@ def _row(serial: int, reading: Reading, summary: Summary) -> dict[str, Any] | No
         row["withdraws"] = reading.serial
     else:
         return None
-    summary.add([row["conversation"]], [digest_of(f"{serial} {row.get('reading')}".encode())])
+    summary.add([row["conversation"]], [xxh3_of(f"{serial} {row.get('reading')}".encode())])
     return row | {"serial": serial}
 
 

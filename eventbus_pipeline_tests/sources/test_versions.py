@@ -15,7 +15,7 @@ from eventbus_pipeline.admission.chunks import Chunk, Cutting
 from eventbus_pipeline.admission.parse import read_chunk
 from eventbus_pipeline.admission.recover import rules_of
 from eventbus_pipeline.intake.find import Kind
-from eventbus_pipeline.intake.snapshot import Input, Retainer
+from eventbus_pipeline.intake.snapshot import Input, Snapshotter
 from eventbus_pipeline.intake.unpack import Member
 from eventbus_pipeline.ledger.entry import Snapshot
 from eventbus_pipeline.ledger.index import Ledger
@@ -34,7 +34,7 @@ EXTRACT = Path(__file__).with_name("journal_extract.jsonl")
 
 
 def inputs(scratch):
-    retainer = Retainer(Ledger(), rules_of(Settings()), scratch)
+    retainer = Snapshotter(Ledger(), rules_of(Settings()), scratch)
     for name, content in (FILES | ODD | {"sample.json": SAMPLE.read_bytes()}).items():
         yield name + hashlib.sha256(content).hexdigest(), retainer.retain(Member(name, Kind.POSSIBLE, [content]))[0]
     yield "extract", Input("", Snapshot("", 0, "", "", "journal", "lines", ""), EXTRACT, [(0, "")])

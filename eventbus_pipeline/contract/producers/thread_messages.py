@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from eventbus_pipeline.contract.errors import Code, refusal
-from eventbus_pipeline.contract.ids import digest
+from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.contract.models import Contract, Text
 from eventbus_pipeline.contract.producers.base import (
     LARGEST_INTEGER,
@@ -56,7 +56,7 @@ def _validate(record: Json, circumstances: Circumstances) -> Submission:
     was_stored = any(message.get(name) for name in ("message_id", "seq", "created_at"))
     record_id = message.pop("message_id", None)
     if place and not record_id:  # so that reading the file again finds the same message
-        record_id = "msg_" + digest(canonical_json(record), "" if message["seq"] else place)
+        record_id = "msg_" + sha_key(canonical_json(record), "" if message["seq"] else place)
     if message["kind"] == "event":
         message["metadata"] = _with_event_version(message["metadata"] or {}, lenient=was_stored)
     message["created_at"] = message.get("created_at") or iso(now_ms())
@@ -90,7 +90,7 @@ def _place(submission: Submission, history: History) -> Placement | Stored:
     sequence = submission.envelope.get("seq") or next_sequence(history, thread)
     if history.at(thread, sequence):
         raise refusal(Code.SEQUENCE_ERROR, f"Another message of the thread has seq {sequence}.")
-    return Placement(submission.record_id or "msg_" + digest(thread, str(sequence)), sequence)
+    return Placement(submission.record_id or "msg_" + sha_key(thread, str(sequence)), sequence)
 
 
 def _message(message: Json) -> Message:

@@ -5,9 +5,9 @@ from typing import Any
 
 import msgspec
 
-from eventbus_pipeline.contract.ids import digest, event_id
+from eventbus_pipeline.contract.ids import event_id, sha_key
 from eventbus_pipeline.contract.json_input import ANY, MalformedError, as_list, as_object, as_text, decode
-from eventbus_pipeline.contract.readings import Note, digest_of
+from eventbus_pipeline.contract.readings import Note, xxh3_of
 from eventbus_pipeline.contract.wire import Event, Facts, Role, Source, json_text
 from eventbus_pipeline.sources.base import LogReader, Sink
 from eventbus_pipeline.sources.claude_blocks import piece_ids, read_blocks
@@ -81,7 +81,7 @@ class Reader(LogReader):
         if not pieces:
             skip_record(sink, kind, known=becomes is not None)
         if pieces or uuid:
-            self._emit(line, kind, as_object(body), record_id, pieces, digest_of(bytes(raw)))
+            self._emit(line, kind, as_object(body), record_id, pieces, xxh3_of(bytes(raw)))
 
     def finish(self) -> None:
         self._emit_queued([item for item in self.memory.queue.taken if item.is_absorbed], provisional=True)
@@ -90,7 +90,7 @@ class Reader(LogReader):
         if becomes not in (None, Becomes.MESSAGE, Becomes.SYSTEM_TEXT, Becomes.ATTACHMENT):
             return ""
         whole = as_object(decode(data, ANY)[0])
-        return digest(str(self.memory.session), str(whole.get("timestamp")), json_text(whole.get("message", whole)))
+        return sha_key(str(self.memory.session), str(whole.get("timestamp")), json_text(whole.get("message", whole)))
 
     def _note_session(self, line: Line) -> None:
         session, parent = self.memory.session, _forked(line, "sessionId")

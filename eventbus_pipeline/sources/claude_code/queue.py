@@ -6,7 +6,7 @@ the same, and its `queue-operation` lines are all there is of it.
 
 import msgspec
 
-from eventbus_pipeline.contract.ids import digest
+from eventbus_pipeline.contract.ids import sha_key
 
 
 class Queued(msgspec.Struct, gc=False):
@@ -21,7 +21,7 @@ class Queued(msgspec.Struct, gc=False):
 
     @property
     def record_id(self) -> str:
-        return digest(str(self.time_ms), self.text)
+        return sha_key(str(self.time_ms), self.text)
 
 
 class Queue(msgspec.Struct):

@@ -4,7 +4,7 @@ from typing import Any
 
 import msgspec
 
-from eventbus_pipeline.contract.ids import digest
+from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.contract.json_input import as_list, as_object, as_text
 from eventbus_pipeline.sources.base import token_counts
 
@@ -34,11 +34,11 @@ class Usage(msgspec.Struct):
         if message_id is None:
             return line_id
         if request_id:  # an aside repeats a reply under another `requestId`
-            return message_id if message_id.startswith("msg_") else digest(message_id, request_id)
+            return message_id if message_id.startswith("msg_") else sha_key(message_id, request_id)
         reply, counts = self.replies.get(thread), counts_of(message.get("usage"))
         same_input = reply and all(counts.get(n) == self.counted.get(reply.request, {}).get(n) for n in _OF_THE_INPUT)
         if not (reply and reply.message_id == message_id and (reply.is_last_line or same_input)):
-            reply = self.replies[thread] = _Reply(message_id, digest(message_id, line_id))
+            reply = self.replies[thread] = _Reply(message_id, sha_key(message_id, line_id))
         reply.is_last_line = True
         return reply.request
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from eventbus_pipeline.contract.json_input import as_list, as_object
-from eventbus_pipeline.contract.readings import digest_of
+from eventbus_pipeline.contract.readings import xxh3_of
 from eventbus_pipeline.contract.wire import Role, json_text
 from eventbus_pipeline.sources.codex.ids import full_texts
 from eventbus_pipeline.sources.piece import Piece
@@ -88,7 +88,7 @@ def has_plan(text: str) -> bool:
 def gist(text: str) -> int:
     """The same for a text and its twin, which lacks any plan and citation, and may space its parts differently."""
     bare = _PLAN.sub("", _CITATION.sub("", text)) if "<oai-mem-" in text or "<proposed_plan>" in text else text
-    return digest_of("".join(bare.split()).encode())
+    return xxh3_of("".join(bare.split()).encode())
 
 
 def readable(value: Any) -> Any:

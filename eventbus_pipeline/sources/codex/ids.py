@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import msgspec
 
-from eventbus_pipeline.contract.ids import digest, event_id
+from eventbus_pipeline.contract.ids import event_id, sha_key
 from eventbus_pipeline.contract.json_input import as_object
-from eventbus_pipeline.contract.readings import digest_of
+from eventbus_pipeline.contract.readings import xxh3_of
 from eventbus_pipeline.contract.wire import json_text
 from eventbus_pipeline.sources.codex.records import SYSTEM
 
@@ -54,7 +54,7 @@ class Chain(msgspec.Struct):
         """Whether the other channel has just had this very text. A repeat has no id."""
         if said.content_type not in ("text", "thinking"):
             return False
-        texts = [digest_of(text.encode()) for text in (said.text, *said.parts)]
+        texts = [xxh3_of(text.encode()) for text in (said.text, *said.parts)]
         for earlier in self.unpaired:
             if earlier[0] != channel and earlier[1] == said.role and texts[0] in earlier[2]:
                 self.unpaired.remove(earlier)
@@ -71,6 +71,6 @@ class Chain(msgspec.Struct):
 
     def id_beside(self, said: Said) -> str:
         """For a record that the first release made no event of, and which must not change the ids after it."""
-        key = digest(said.content_type, said.role, said.mark, said.text)
+        key = sha_key(said.content_type, said.role, said.mark, said.text)
         self.repeats[key] = self.repeats.get(key, 0) + 1
         return event_id(SYSTEM, self.history, key, str(self.repeats[key]))

@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 
 from eventbus_pipeline.contract.json_input import as_object, as_text
-from eventbus_pipeline.contract.readings import Note, digest_of
+from eventbus_pipeline.contract.readings import Note, xxh3_of
 from eventbus_pipeline.contract.times import time_or_none
 from eventbus_pipeline.sources.codex.records import SYSTEM
 
@@ -89,6 +89,6 @@ class Thread(msgspec.Struct):
         """
         if self.turn is None and (self.id is None or self.may_copy or not self.trusts_turns):
             return None
-        key = digest_of(repr(what).encode())
+        key = xxh3_of(repr(what).encode())
         self.repeats[key] = self.repeats.get(key, 0) + 1
-        return f"{digest_of(f'{self.turn or (self.id, self.prompted_ms)} {key} {self.repeats[key]}'.encode()):016x}"
+        return f"{xxh3_of(f'{self.turn or (self.id, self.prompted_ms)} {key} {self.repeats[key]}'.encode()):016x}"

@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from eventbus_pipeline.contract.ids import digest, event_id
+from eventbus_pipeline.contract.ids import event_id, sha_key
 from eventbus_pipeline.contract.json_input import ANY, as_object, as_text
 from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.wire import Facts, json_text
@@ -50,7 +50,7 @@ class Reader(LogReader):
         if not pieces:
             skip_record(sink, kind, known=meaning_of(kind) is not None)
             return
-        record_id = as_text(line.get("id")) or digest(str(memory.session), json_text(line))
+        record_id = as_text(line.get("id")) or sha_key(str(memory.session), json_text(line))
         ids = piece_ids(pieces, SYSTEM, record_id, str(memory.clock.now_ms))
         turn = Turn(SYSTEM, memory.session, record_id, pieces, ids, Facts(agent=agent, copied=is_copy))
         turn.model = as_text(body.get("model")) or memory.models.get(agent or "")

@@ -4,7 +4,7 @@ from typing import Any
 
 import msgspec
 
-from eventbus_pipeline.contract.ids import digest, event_id
+from eventbus_pipeline.contract.ids import event_id, sha_key
 from eventbus_pipeline.contract.json_input import ANY, as_list, as_object, as_text
 from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.times import time_or_none
@@ -112,7 +112,7 @@ class Reader(LogReader):
             self._sink.skip("bookkeeping:rewind")
             return
         memory.clock.now_ms = max(memory.clock.now_ms, memory.last.latest_ms) + 1
-        record_id = digest(str(memory.session), first_undone, str(memory.clock.now_ms))
+        record_id = sha_key(str(memory.session), first_undone, str(memory.clock.now_ms))
         turn = self._turn(record_id, [aside("rewind")], [event_id(SYSTEM, record_id)])
         turn.facts.moves_head, memory.clock.is_own = True, True
         memory.last = turn.offer(self._sink, memory.clock, memory.before.get(first_undone, ROOT))
@@ -126,7 +126,7 @@ class Reader(LogReader):
 
     def _message(self, message: dict[str, Any]) -> None:
         sink, memory, kind = self._sink, self.memory, type_of(message)
-        own_id = as_text(message.get("id")) or digest(json_text(message))
+        own_id = as_text(message.get("id")) or sha_key(json_text(message))
         memory.clock.tick(message.get("timestamp"))
         is_new, now_ms = own_id not in memory.before, memory.clock.now_ms or 0
         lineage = memory.before.setdefault(own_id, memory.last)
@@ -140,7 +140,7 @@ class Reader(LogReader):
             self._replay(turn, now_ms)
         elif kind == "gemini":
             turn.model, turn.tokens = as_text(message.get("model")), content.counts_of(message.get("tokens"))
-            turn.facts.request, memory.replay_ms = digest(*upstream), 0
+            turn.facts.request, memory.replay_ms = sha_key(*upstream), 0
         lineage = turn.offer(sink, memory.clock, lineage)
         for call in map(as_object, as_list(message.get("toolCalls")) if kind == "gemini" else ()):
             lineage = self._call(call, turn, upstream, lineage)

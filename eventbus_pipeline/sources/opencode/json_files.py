@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
-from eventbus_pipeline.contract.ids import digest
+from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.contract.json_input import as_object
 from eventbus_pipeline.sources.opencode.extract import Message, Record, Session, record_of
 from eventbus_pipeline.sources.turn import count_of
@@ -19,7 +19,9 @@ def sessions(path: Path) -> Iterator[Session]:
         raise EventBusError(Fault(Code.MALFORMED_INPUT, f"This session of OpenCode is damaged. {info['damaged']}"))
     files = sorted((storage / "message" / path.stem).glob("*.json"))
     folders = [storage / "part" / file.stem for file in files]
-    yield Session(info, digest(*(str(signature(each)) for each in (path, *files, *folders))), _messages(files, folders))
+    yield Session(
+        info, sha_key(*(str(signature(each)) for each in (path, *files, *folders))), _messages(files, folders)
+    )
 
 
 def _messages(files: list[Path], folders: list[Path]) -> Iterator[Message]:

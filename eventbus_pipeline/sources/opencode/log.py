@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 
 from eventbus_pipeline.contract.errors import Code
-from eventbus_pipeline.contract.ids import digest
+from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.contract.json_input import ANY, as_list, as_object, as_text
 from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.times import time_or_none
@@ -112,7 +112,7 @@ class Reader(LogReader):
     def _message(self, body: dict[str, Any], parts: list[dict[str, Any]]) -> None:
         memory = self.memory
         memory.clock.tick(as_object(body.get("time")).get("created"))
-        own_id = as_text(body.get("id")) or digest(str(memory.session), json_text(body))
+        own_id = as_text(body.get("id")) or sha_key(str(memory.session), json_text(body))
         model = as_text(body.get("modelID") or as_object(body.get("model")).get("modelID"))
         memory.message = _Message(own_id, memory.clock.now_ms or 0, model, body.get("summary") is True)
         memory.before[own_id] = memory.last.event_id

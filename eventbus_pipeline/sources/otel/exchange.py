@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import msgspec
 
-from eventbus_pipeline.contract.ids import digest
+from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.contract.wire import Exchanged, Stage, json_text
 from eventbus_pipeline.sources.otel.messages import Message, parsed
 from eventbus_pipeline.sources.piece import Piece
@@ -60,4 +60,4 @@ def _gist(piece: Piece) -> str:
 
 
 def _hash(*parts: str) -> str:
-    return digest(*parts)[:16]
+    return sha_key(*parts)[:16]

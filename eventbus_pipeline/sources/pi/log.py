@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from eventbus_pipeline.contract.ids import digest
+from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.contract.json_input import ANY, as_object, as_text
 from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.times import time_or_none
@@ -89,7 +89,7 @@ class Reader(LogReader):
     def _turn(self, entry: dict[str, Any], pieces: list[Piece], *, goes_back: bool) -> Turn:
         memory, body = self.memory, as_object(entry.get("message")) or entry
         written_ms = time_or_none(body.get("timestamp")) or memory.clock.now_ms or 0
-        said = digest(str(written_ms), *(f"{piece.role} {piece.text}" for piece in pieces))
+        said = sha_key(str(written_ms), *(f"{piece.role} {piece.text}" for piece in pieces))
         own_id = None if memory.began_without_ids else as_text(entry.get("id"))
         # An entry's id has only eight digits, and the session is no part of the event's: a fork has another.
         ids = piece_ids(pieces, SYSTEM, *((own_id, str(written_ms)) if own_id else (said,)))

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import msgspec
 
-from eventbus_pipeline.contract.readings import LINE_SERIAL, Note, conversation_key, digest_of
+from eventbus_pipeline.contract.readings import LINE_SERIAL, Note, conversation_key, xxh3_of
 from eventbus_pipeline.contract.times import DAY_MS
 from eventbus_pipeline.contract.wire import Event, Facts, Role
 from eventbus_pipeline.sources import FORMATS
@@ -95,11 +95,11 @@ class Decided(msgspec.Struct, gc=False):
 
 
 def row_of(e: Event, content_utf8: bytes, imported: bool = False) -> Row:
-    facts, text = e.facts, digest_of(content_utf8)
+    facts, text = e.facts, xxh3_of(content_utf8)
     shown = e.content if facts is None or facts.shown is None else facts.shown
     words = 0 if not shown or shown.isspace() else text or 1
     if words and (shown is not e.content or (e.role == "user" and e.source.source_system in _LOGS)):
-        words = digest_of(" ".join(shown.split()).encode()) or 1
+        words = xxh3_of(" ".join(shown.split()).encode()) or 1
     if facts and facts.shown is not None:
         facts = msgspec.structs.replace(facts, shown=None)
     source, title = e.source, e.title if imported else None
@@ -124,10 +124,10 @@ def links_of(row: Row) -> Iterator[tuple[int, bool]]:
         return
     if row.source_system not in _LOGS:
         return
-    yield digest_of(row.record_id.encode()), False
+    yield xxh3_of(row.record_id.encode()), False
     said = row.said
     if said.request and row.tokens:
-        yield digest_of(said.request.encode()), True
+        yield xxh3_of(said.request.encode()), True
     if said.stand_in:
         width = DAY_MS if said.copied else NEAR_MS
         yield from ((_words_key(row, width, step), True) for step in (-1, 0, 1))
@@ -144,16 +144,16 @@ def _links_of_call(row: Row) -> Iterator[tuple[int, bool]]:
         yield conversation_key(row.source_system, span.trace), True
     if exchanged and exchanged.stage != "instruction":
         asks = exchanged.stage == "history" or exchanged.unanswered
-        yield from ((digest_of(key.encode()), asks) for key in (exchanged.path, exchanged.near) if key)
+        yield from ((xxh3_of(key.encode()), asks) for key in (exchanged.path, exchanged.near) if key)
 
 
 def _words_key(row: Row, width: int, step: int) -> int:
-    return digest_of(b"%d %d %d" % (row.words, width, row.timestamp_ms // width + step))
+    return xxh3_of(b"%d %d %d" % (row.words, width, row.timestamp_ms // width + step))
 
 
 def links_of_note(note: Note) -> Iterator[tuple[int, bool]]:
     if note.record_id:
-        yield digest_of(note.record_id.encode()), True
+        yield xxh3_of(note.record_id.encode()), True
     if note.span:
         yield conversation_key(note.source_system, note.span.trace), True
     if note.parent_conversation_id:
