@@ -92,6 +92,19 @@ def as_list(value: object) -> list[Any]:
     return value if isinstance(value, list) else []
 
 
+def as_string(value: object) -> str:
+    return value if isinstance(value, str) else ""
+
+
+def as_count(value: object) -> int:
+    """A gateway, or a program that saved the file again, may spell 4 as 4.0 or "4". What is no count is 0."""
+    if isinstance(value, str) and value.isdecimal() and len(value) < 17:
+        return int(value)
+    if type(value) is int or (type(value) is float and value.is_integer()):
+        return max(int(value), 0)
+    return 0
+
+
 def as_text(value: object) -> str | None:
     """A name or an id: a string that is not empty, or a whole number written out."""
     if isinstance(value, str):

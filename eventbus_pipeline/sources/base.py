@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
 import msgspec
 
 from eventbus_pipeline.contract.errors import Code
+from eventbus_pipeline.contract.json_input import as_count
 from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.wire import Event, Required
 
@@ -154,15 +155,4 @@ def present(**fields: object) -> dict[str, Any]:
 
 
 def token_counts(**counts: object) -> dict[str, int]:
-    return {
-        name: whole
-        for name, count in counts.items()
-        if 0 < (whole := count if type(count) is int else _whole_number(count)) < 1 << 53
-    }
-
-
-def _whole_number(value: object) -> int:
-    """A gateway, or a program that rewrote the log, may spell 4 as 4.0 or "4"."""
-    if isinstance(value, str):
-        return int(value) if value.isdecimal() and len(value) < 17 else 0
-    return int(value) if isinstance(value, float) and value.is_integer() else 0
+    return {name: whole for name, count in counts.items() if 0 < (whole := as_count(count)) < 1 << 53}

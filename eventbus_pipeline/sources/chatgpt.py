@@ -10,14 +10,16 @@ from eventbus_pipeline.contract.ids import event_ids, sha_key
 from eventbus_pipeline.contract.json_input import ANY, as_list, as_object, as_text, decode
 from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.times import time_or_none, to_ms
-from eventbus_pipeline.contract.wire import EVENT_VERSION, ROLES, Event, Role, Source, json_text
+from eventbus_pipeline.contract.wire import ROLES, Event, Role, Source, json_text
 from eventbus_pipeline.sources.base import STRUCTURE, Format, OtherFormatError, Sink, present
 from eventbus_pipeline.sources.chatgpt_content import Content, read_citations, read_content, read_uploads
 from eventbus_pipeline.sources.chatgpt_research import report_in
-from eventbus_pipeline.sources.tree import ROOT, Lineage, parents_first
+from eventbus_pipeline.sources.piece import EventMaker, Piece
+from eventbus_pipeline.sources.tree import ROOT, Lineage, date_by_lineage, parents_first
 
 SYSTEM = "chatgpt_export"
 _ROLES: dict[str, Role] = {**{role: role for role in ROLES}, "developer": "system"}
+_CONTEXT = ("user_editable_context", "model_editable_context")
 _NULL = msgspec.Raw(b"null")
 N = TypeVar("N")
 
@@ -159,24 +161,17 @@ class _ConversationReader:
             sink.reject(Code.TIMESTAMP_OUT_OF_RANGE, f"create_time {error}.", record_id, self.id)
             return lineage
         content = _content_of(message)
-        time_ms = dated_ms
-        if time_ms is None:
-            if not content.text and not content.attachments:
-                sink.skip(STRUCTURE)
-                return lineage
-            time_ms = lineage.dated_ms or self._start_ms
-        if time_ms is None:
-            cause = "The message has no time, nor has any ancestor or the conversation."
-            sink.reject(Code.TIMESTAMP_OUT_OF_RANGE, cause, record_id, self.id)
+        source = Source(SYSTEM, record_id, sink.source_uri)
+        maker = EventMaker(source, self.id, dated_ms or 0, None, self._model, self.title)
+        if dated_ms is None and not content.text and not content.attachments:
+            sink.skip(STRUCTURE)
+            return lineage
+        if dated_ms is None and not date_by_lineage(sink, maker, lineage, self._start_ms):
             return lineage
         if not message.author.role:
             sink.reject(Code.SCHEMA_VIOLATION, "The message has no author.role.", record_id, self.id)
             return lineage
-        event = self._event(record_id, time_ms, message, content)
-        if dated_ms is None:
-            event.timestamp_source = "ancestor" if lineage.dated_ms else "conversation"
-        following = lineage.attach(event, dated_ms)
-        lineage = following if sink.event(event) else lineage
+        lineage = lineage.extend([self._event(maker, message, content)], sink.event, dated_ms)
         report = report_in(message.metadata.chatgpt_sdk) if message.metadata and message.metadata.chatgpt_sdk else None
         return self._read_report(f"{key}/report", report, lineage) if report else lineage
 
@@ -197,28 +192,18 @@ class _ConversationReader:
         message.create_time = time_or_none(message.create_time) and message.create_time
         return self.read_message(key, message, lineage)
 
-    def _event(self, record_id: str, time_ms: int, message: _Message, content: Content) -> Event:
+    def _event(self, maker: EventMaker, message: _Message, content: Content) -> Event:
         sink, metadata, text = self._sink, message.metadata or _NO_METADATA, content.text
+        record_id = maker.source.source_record_id
         role = _ROLES.get(message.author.role) or _ROLES.get(message.author.role.strip().lower())
         if role is None:
             sink.unknown(f"role {message.author.role}", skipped=False, record_id=record_id)
         for kind in content.unknown:
             sink.unknown(kind, skipped=False, record_id=record_id)
-        event = Event(
-            EVENT_VERSION,
-            self._event_id(record_id),
-            time_ms,
-            role or "system",
-            text,
-            Source(SYSTEM, record_id, sink.source_uri),
-            conversation_id=self.id,
-            title=self.title,
-            model=as_text(metadata.model_slug) or (self._model if role == "assistant" else None),
-            content_type=content.content_type,
-            hidden=bool(metadata.is_visually_hidden_from_conversation)
-            or content.content_type in ("user_editable_context", "model_editable_context"),
-            attachments=content.attachments or None,
-        )
+        hidden = bool(metadata.is_visually_hidden_from_conversation) or content.content_type in _CONTEXT
+        piece = Piece(content.content_type or "", role or "system", text, None, hidden, content.attachments)
+        event = maker.event(piece, self._event_id(record_id))
+        event.model = as_text(metadata.model_slug) or event.model
         if role == "tool":
             event.tool = present(name=as_text(message.author.name)) or None
         elif role == "assistant" and message.recipient not in (None, "", "all"):

@@ -12,8 +12,8 @@ from eventbus_pipeline.contract.times import time_or_none, to_ms
 from eventbus_pipeline.contract.wire import Role, Source, json_text
 from eventbus_pipeline.sources.base import STRUCTURE, Format, OtherFormatError, Sink, present
 from eventbus_pipeline.sources.claude_blocks import piece_ids, read_blocks
-from eventbus_pipeline.sources.piece import Piece
-from eventbus_pipeline.sources.tree import ROOT, Lineage, parents_first
+from eventbus_pipeline.sources.piece import EventMaker, Piece
+from eventbus_pipeline.sources.tree import ROOT, Lineage, date_by_lineage, parents_first
 
 SYSTEM = "claude_export"
 _ROLES: dict[str, Role] = {"human": "user", "user": "user", "assistant": "assistant", "system": "system"}
@@ -95,25 +95,16 @@ def _read_message(
         sink.reject(Code.TIMESTAMP_OUT_OF_RANGE, f"created_at {error}.", record_id, conversation_id)
         return lineage
     pieces = _pieces(sink, message, role, record_id)
-    time_ms = dated_ms or lineage.dated_ms or time_or_none(conversation.get("created_at"))
     if dated_ms is None and not any(piece.text or piece.attachments for piece in pieces):
         sink.skip(STRUCTURE)
         return lineage
-    if time_ms is None:
-        cause = "The message has no time, nor has any ancestor or the conversation."
-        sink.reject(Code.TIMESTAMP_OUT_OF_RANGE, cause, record_id, conversation_id)
+    maker = EventMaker(Source(SYSTEM, record_id, sink.source_uri), conversation_id, dated_ms or 0)
+    maker.model = as_text(message.get("model")) or as_text(conversation.get("model"))
+    maker.title = as_text(conversation.get("name"))
+    if not (dated_ms or date_by_lineage(sink, maker, lineage, time_or_none(conversation.get("created_at")))):
         return lineage
-    recovered = None if dated_ms else "ancestor" if lineage.dated_ms else "conversation"
-    for piece, event_id in zip(pieces, piece_ids(pieces, SYSTEM, conversation_id, record_id), strict=True):
-        event = piece.to_event(event_id, time_ms, Source(SYSTEM, record_id, sink.source_uri))
-        event.conversation_id, event.title = conversation_id, as_text(conversation.get("name"))
-        event.timestamp_source = recovered
-        if event.role == "assistant":
-            event.model = as_text(message.get("model")) or as_text(conversation.get("model"))
-        following = lineage.attach(event, dated_ms)
-        if sink.event(event):
-            lineage = following
-    return lineage
+    events = maker.events(pieces, piece_ids(pieces, SYSTEM, conversation_id, record_id))
+    return lineage.extend(events, sink.event, dated_ms)
 
 
 def _pieces(sink: Sink, message: dict[str, Any], role: Role, record_id: str) -> list[Piece]:

@@ -18,8 +18,8 @@ from eventbus_pipeline.contract.times import time_or_none, to_ms
 from eventbus_pipeline.contract.wire import Role, Source, json_text
 from eventbus_pipeline.sources.base import STRUCTURE, Format, OtherFormatError, Sink, present
 from eventbus_pipeline.sources.claude_blocks import piece_ids
-from eventbus_pipeline.sources.piece import Piece
-from eventbus_pipeline.sources.tree import ROOT, Lineage, parents_first
+from eventbus_pipeline.sources.piece import EventMaker, Piece
+from eventbus_pipeline.sources.tree import ROOT, Lineage, date_by_lineage, parents_first
 
 SYSTEM = "deepseek_export"
 _CITATION = re.compile(r"\[(?:citation|reference):\d+\]")
@@ -102,19 +102,11 @@ def _read_message(sink: Sink, conversation: _Json, name: str, key: str, message:
     if not pieces:  # a reply that was stopped before it began. Nothing says whose message it is
         sink.skip(STRUCTURE)
         return lineage
-    time_ms = dated_ms or lineage.dated_ms or time_or_none(conversation.get("inserted_at"))
-    if time_ms is None:
-        cause = "The message has no time, nor has any ancestor or the conversation."
-        sink.reject(Code.TIMESTAMP_OUT_OF_RANGE, cause, key, name)
+    maker = EventMaker(Source(SYSTEM, key, sink.source_uri), name, dated_ms or 0)
+    maker.model, maker.title = as_text(message.get("model")), as_text(conversation.get("title"))
+    if not (dated_ms or date_by_lineage(sink, maker, lineage, time_or_none(conversation.get("inserted_at")))):
         return lineage
-    for piece, event_id in zip(pieces, piece_ids(pieces, SYSTEM, name, key), strict=True):
-        event = piece.to_event(event_id, time_ms, Source(SYSTEM, key, sink.source_uri))
-        event.conversation_id, event.title = name, as_text(conversation.get("title"))
-        event.timestamp_source = None if dated_ms else "ancestor" if lineage.dated_ms else "conversation"
-        event.model = as_text(message.get("model")) if event.role == "assistant" else None
-        following = lineage.attach(event, dated_ms)
-        lineage = following if sink.event(event) else lineage
-    return lineage
+    return lineage.extend(maker.events(pieces, piece_ids(pieces, SYSTEM, name, key)), sink.event, dated_ms)
 
 
 def _kind(fragment: object) -> str:

@@ -4,9 +4,10 @@ from functools import partial
 
 from eventbus_pipeline.contract.ids import event_id
 from eventbus_pipeline.contract.json_input import ANY
-from eventbus_pipeline.contract.wire import EVENT_VERSION, Event, Source
+from eventbus_pipeline.contract.wire import Source
 from eventbus_pipeline.sources import otel
 from eventbus_pipeline.sources.base import Format, Sink
+from eventbus_pipeline.sources.piece import EventMaker, Piece
 
 _OWN_VERSION = 1
 _VERSION = _OWN_VERSION + otel.FORMAT.version - 1
@@ -23,17 +24,11 @@ def _read(sink: Sink, data: bytes) -> None:
     contract = CONTRACTS[stored.contract]
     envelope = contract.envelope(stored)
     message = contract.message(envelope)
-    event = Event(
-        EVENT_VERSION,
-        event_id(contract.name, stored.record_id),
-        stored.instant_us // 1000,
-        message.role,
-        message.content,
-        Source(contract.name, stored.record_id, sink.source_uri),
-        conversation_id=message.conversation_id,
-        content_type=message.content_type,
-        envelope=envelope,
-    )
+    source = Source(contract.name, stored.record_id, sink.source_uri)
+    maker = EventMaker(source, message.conversation_id, stored.instant_us // 1000)
+    piece = Piece(message.content_type or "", message.role, message.content)
+    event = maker.event(piece, event_id(contract.name, stored.record_id))
+    event.envelope = envelope
     sink.event(event)
 
 

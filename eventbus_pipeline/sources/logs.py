@@ -1,5 +1,7 @@
 """What the readers of coding agents' logs share."""
 
+from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import msgspec
@@ -7,8 +9,10 @@ import msgspec
 from eventbus_pipeline.contract.errors import Code
 from eventbus_pipeline.contract.json_input import as_text
 from eventbus_pipeline.contract.times import time_or_none
-from eventbus_pipeline.contract.wire import Event
+from eventbus_pipeline.contract.wire import Event, Facts, Source
 from eventbus_pipeline.sources.base import Sink
+from eventbus_pipeline.sources.piece import EventMaker
+from eventbus_pipeline.sources.tree import Lineage
 
 
 class LogClock(msgspec.Struct):
@@ -22,8 +26,11 @@ class LogClock(msgspec.Struct):
         self.is_own = time_ms is not None
         self.now_ms = time_ms or self.now_ms
 
-    def offer(self, sink: Sink, event: Event) -> bool:
-        """Offer an event that was made with `now_ms`, marked if the time is not its own."""
+    def offer(self, sink: Sink, events: Iterable[Event], lineage: Lineage) -> Lineage:
+        """Extend the lineage by events that were made with `now_ms`. They are marked if that is not their own time."""
+        return lineage.extend(events, partial(self._offer, sink))
+
+    def _offer(self, sink: Sink, event: Event) -> bool:
         if self.now_ms is None:
             cause = "The line has no readable time, nor has any line before it."
             sink.reject(Code.TIMESTAMP_OUT_OF_RANGE, cause, event.source.source_record_id, event.event_id)
@@ -32,6 +39,21 @@ class LogClock(msgspec.Struct):
             event.timestamp_source = "previous_line"
             sink.warn(Code.TIMESTAMP_RECOVERED, "A line without a readable time took that of the line before.")
         return sink.event(event)
+
+
+class LogMemory(msgspec.Struct):
+    """What the reader of a log remembers, whichever tool wrote it."""
+
+    clock: LogClock = msgspec.field(default_factory=LogClock)
+    session: str | None = None
+    began_ms: int = 0
+
+    def is_copy(self, time_ms: int | None = None) -> bool:
+        """A record that is older than its file's start was copied into it. By default the time is the line's."""
+        return ((self.clock.now_ms or 0) if time_ms is None else time_ms) < self.began_ms
+
+    def maker(self, source: Source, facts: Facts, model: str | None = None) -> EventMaker:
+        return EventMaker(source, self.session, self.clock.now_ms or 0, facts, model)
 
 
 def type_name(value: object, otherwise: str = "untyped") -> str:

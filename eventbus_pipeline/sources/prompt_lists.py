@@ -8,7 +8,7 @@ from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.times import DAY_MS, time_or_none
 from eventbus_pipeline.contract.wire import Facts, Source
 from eventbus_pipeline.sources.base import Sink
-from eventbus_pipeline.sources.piece import Piece
+from eventbus_pipeline.sources.piece import EventMaker, Piece
 
 
 class Listed(NamedTuple):
@@ -32,9 +32,8 @@ def offer_listed(sink: Sink, source_system: str, prompt: Listed) -> None:
     # Older lists name no conversation. Their prompts of one day in one folder then make one.
     conversation_id = prompt.conversation_id or "history-" + sha_key(prompt.project or "", str(time_ms // DAY_MS))[:16]
     record_id = sha_key(conversation_id, str(time_ms), prompt.text)
-    source = Source(source_system, record_id, sink.source_uri)
-    event = Piece("text", "user", prompt.text).to_event(event_id(source_system, "history", record_id), time_ms, source)
-    event.conversation_id = conversation_id
-    event.facts = Facts(stand_in="abridged" if prompt.is_abridged else "whole", copied=not prompt.conversation_id)
+    facts = Facts(stand_in="abridged" if prompt.is_abridged else "whole", copied=not prompt.conversation_id)
+    maker = EventMaker(Source(source_system, record_id, sink.source_uri), conversation_id, time_ms, facts)
+    event = maker.event(Piece("text", "user", prompt.text), event_id(source_system, "history", record_id))
     if sink.event(event) and prompt.project:
         sink.note(Note(source_system, conversation_id, project=prompt.project))

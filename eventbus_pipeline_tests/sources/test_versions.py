@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 from unittest import mock
 
-from eventbus_pipeline.admission.chunks import Chunk, Cutting
+from eventbus_pipeline.admission.chunks import Chunk, Parsing
 from eventbus_pipeline.admission.parse import read_chunk
 from eventbus_pipeline.admission.recover import rules_of
 from eventbus_pipeline.intake.find import Kind
@@ -34,9 +34,10 @@ EXTRACT = Path(__file__).with_name("journal_extract.jsonl")
 
 
 def inputs(scratch):
-    retainer = Snapshotter(Ledger(), rules_of(Settings()), scratch)
+    snapshotter = Snapshotter(Ledger(), rules_of(Settings()), scratch)
     for name, content in (FILES | ODD | {"sample.json": SAMPLE.read_bytes()}).items():
-        yield name + hashlib.sha256(content).hexdigest(), retainer.retain(Member(name, Kind.POSSIBLE, [content]))[0]
+        member = Member(name, Kind.POSSIBLE, [content])
+        yield name + hashlib.sha256(content).hexdigest(), snapshotter.snapshot_of(member)[0]
     yield "extract", Input("", Snapshot("", 0, "", "", "journal", "lines", ""), EXTRACT, [(0, "")])
 
 
@@ -46,8 +47,8 @@ def outputs(scratch):
     found, rules = {}, rules_of(Settings())
     for name, item in inputs(scratch):
         digest, version = hashlib.sha256(), f"{item.snapshot.format} {FORMATS[item.snapshot.format].version}"
-        for spans in Cutting(item).spans(rules, None):
-            parsed = read_chunk(Chunk(item, spans, rules, scratch / "spill", {}, scratch))
+        for extents in Parsing(item).extents(rules, None):
+            parsed = read_chunk(Chunk(item, extents, rules, scratch / "spill", {}, scratch))
             digest.update(parsed.spill.read_bytes() + repr([fault.waiver_key for fault in parsed.rejects]).encode())
             digest.update(
                 repr([offer.envelope for offer, *_ in parsed.offered()] if parsed.submissions else 0).encode()

@@ -17,12 +17,11 @@ from eventbus_pipeline.sources.claude_code.side_files import saved_name, saved_p
 from eventbus_pipeline.sources.claude_code.turns import Node, Turn, Turns
 from eventbus_pipeline.sources.claude_code.typed import is_flagged, typed_text
 from eventbus_pipeline.sources.claude_code.usage import Usage, advisors_of, counts_of
-from eventbus_pipeline.sources.logs import LogClock, skip_record, type_name
-from eventbus_pipeline.sources.piece import Piece
+from eventbus_pipeline.sources.logs import LogMemory, skip_record, type_name
+from eventbus_pipeline.sources.piece import EventMaker, Piece, add_facts, aside
 from eventbus_pipeline.sources.tree import Lineage
 
 _LINE = msgspec.json.Decoder(Line)
-_NO_FACTS = Facts()
 _TITLE_RANKS = {Becomes.SUMMARY: 0, Becomes.TITLE_BY_THE_TOOL: 1, Becomes.TITLE_BY_THE_PERSON: 2}
 _WITH_CONTENT = (Becomes.SYSTEM_TEXT, Becomes.QUEUED_PROMPT)
 _REPLAYING_AGENTS = ("aside_question", "acompact")
@@ -30,18 +29,14 @@ _CLOCK_SLACK_MS = 5000
 _OWN_NOTES = "<synthetic>"
 
 
-class _Memory(msgspec.Struct):
-    clock: LogClock = msgspec.field(default_factory=LogClock)
+class _Memory(LogMemory):
     turns: Turns = msgspec.field(default_factory=Turns)
     usage: Usage = msgspec.field(default_factory=Usage)
     queue: Queue = msgspec.field(default_factory=Queue)
-    session: str | None = None
-    began_ms: int | None = None
-    """The file's first time. A line that is older was copied into it."""
-    titles: dict[int, str] = {}
+    titles: dict[int, str] = msgspec.field(default_factory=dict)
     notes: int = 0
-    noted: set[str] = set()
-    open_calls: dict[str, str] = {}
+    noted: set[str] = msgspec.field(default_factory=set)
+    open_calls: dict[str, str] = msgspec.field(default_factory=dict)
 
 
 class Reader(LogReader):
@@ -68,7 +63,7 @@ class Reader(LogReader):
         body = None if becomes is Becomes.NOTHING else sink.decode(bytes(raw), ANY)
         memory.clock.tick(line.timestamp)
         memory.session = as_text(line.session_id) or memory.session
-        memory.began_ms = memory.began_ms or memory.clock.now_ms
+        memory.began_ms = memory.began_ms or memory.clock.now_ms or 0
         self._note_session(line)
         if becomes in _TITLE_RANKS:
             self._note_title(line, becomes)
@@ -176,40 +171,41 @@ class Reader(LogReader):
             node.digest, turn = said, memory.turns.turns[node.turn]
         if not pieces:
             return
-        events = self._events(line, kind, record_id, pieces, turn.agent)
+        is_older = memory.is_copy((memory.clock.now_ms or 0) + _CLOCK_SLACK_MS)
+        copied = bool(line.forked_from) or is_older or (turn.agent or "").startswith(_REPLAYING_AGENTS)
+        maker = self._maker(record_id, Facts(agent=turn.agent, copied=copied))
+        has_usage = "usage" in message or kind == "assistant"
+        maker.model = as_text(message.get("model")) if has_usage and message.get("model") != _OWN_NOTES else None
+        events = self._events(line, kind, pieces, maker, turn.agent)
         if kind == "user":
             memory.usage.interrupt(turn.agent or "", by_tool_result=pieces[0].role == "tool")
-        advisors = (
-            self._count_tokens(line, message, events, turn.agent) if "usage" in message or kind == "assistant" else []
-        )
+        advisors = self._count_tokens(line, message, events[0], maker, turn.agent) if has_usage else []
         for event in events:
             self._offer(event, node, turn)
         for event in advisors:
             self._offer(event, msgspec.structs.replace(node), msgspec.structs.replace(turn))
 
-    def _events(self, line: Line, kind: str, record_id: str, pieces: list[Piece], agent: str | None) -> list[Event]:
+    def _maker(self, record_id: str, facts: Facts) -> EventMaker:
+        titles, maker = self.memory.titles, self.memory.maker(Source(SYSTEM, record_id, self._sink.source_uri), facts)
+        maker.title = titles[max(titles)] if titles else None
+        return maker
+
+    def _events(self, line: Line, kind: str, pieces: list[Piece], maker: EventMaker, agent: str | None) -> list[Event]:
         # The session is no part of the id: a resumed session replays lines under a new one.
-        memory, source = self.memory, Source(SYSTEM, record_id, self._sink.source_uri)
-        original, time_ms = _forked(line, "messageUuid"), memory.clock.now_ms or 0
-        is_older = time_ms < (memory.began_ms or 0) - _CLOCK_SLACK_MS
-        copied = bool(line.forked_from) or is_older or (agent or "").startswith(_REPLAYING_AGENTS)
-        ids = piece_ids(pieces, SYSTEM, kind, record_id)
-        originals = (
-            piece_ids(pieces, SYSTEM, kind, original) if original and original != record_id else [None] * len(ids)
-        )
-        events = []
-        for piece, own_id, copy_of in zip(pieces, ids, originals, strict=True):
-            event = piece.to_event(own_id, time_ms, source)
-            facts = event.facts = Facts(piece.shown, agent, copied=copied, copy_of=copy_of)
+        queue, record_id, original = self.memory.queue, maker.source.source_record_id, _forked(line, "messageUuid")
+        events = maker.events(pieces, piece_ids(pieces, SYSTEM, kind, record_id))
+        if original and original != record_id:
+            for event, copy_of in zip(events, piece_ids(pieces, SYSTEM, kind, original), strict=True):
+                add_facts(event, copy_of=copy_of)
+        for piece, event in zip(pieces, events, strict=True):
             if event.tool:
-                self._describe_tool(line, event, event.tool, facts)
-            elif piece.role == "user" and agent is None and (memory.queue.waiting or memory.queue.taken):
-                queued = memory.queue.deliver(f"{piece.text}\n{piece.shown or ''}", begins_turn=kind == "user")
-                facts.replaces = _queued_id(queued) if queued else None
-            events.append(event)
+                self._describe_tool(line, event, event.tool)
+            elif piece.role == "user" and agent is None and (queue.waiting or queue.taken):
+                queued = queue.deliver(f"{piece.text}\n{piece.shown or ''}", begins_turn=kind == "user")
+                add_facts(event, replaces=_queued_id(queued) if queued else None)
         return events
 
-    def _describe_tool(self, line: Line, event: Event, tool: dict[str, Any], facts: Facts) -> None:
+    def _describe_tool(self, line: Line, event: Event, tool: dict[str, Any]) -> None:
         call_id, calls = as_text(tool.get("call_id")) or "", self.memory.open_calls
         if event.role != "tool":
             calls[call_id] = as_text(tool.get("name")) or ""
@@ -222,40 +218,33 @@ class Reader(LogReader):
                 details = as_object(decode(result, ANY)[0])
         if agent_id := as_text(details.get("agentId")):
             tool["agent_id"] = agent_id
-        facts.saved_as = saved_name(saved_path_in(event.content) or as_text(details.get("persistedOutputPath")))
+        if saved := saved_name(saved_path_in(event.content) or as_text(details.get("persistedOutputPath"))):
+            add_facts(event, saved_as=saved)
 
-    def _count_tokens(self, line: Line, message: dict[str, Any], events: list[Event], agent: str | None) -> list[Event]:
-        """Gives the reply's events their model and tokens. Returns an event for each advisor that it consulted."""
-        usage, first = self.memory.usage, events[0]
-        model = None if message.get("model") == _OWN_NOTES else as_text(message.get("model"))
-        for event in events:
-            event.model = model if event.role == "assistant" else None
-        line_id = _forked(line, "messageUuid") or first.source.source_record_id
+    def _count_tokens(
+        self, line: Line, message: dict[str, Any], first: Event, maker: EventMaker, agent: str | None
+    ) -> list[Event]:
+        """Gives the reply's first event its tokens. Returns an event for each advisor that it consulted."""
+        usage, line_id = self.memory.usage, _forked(line, "messageUuid") or first.source.source_record_id
         request = usage.request_of(agent or "", message, as_text(line.request_id), line_id)
-        calls = [(first, request, model, counts_of(message.get("usage")))]
+        calls = [(first, request, maker.model, counts_of(message.get("usage")))]
         for number, (advisor, counts) in enumerate(advisors_of(message.get("usage"))):
             name = f"{request}/advisor/{number}"
-            event = Piece("token_count", "system", "", hidden=True).to_event(
-                event_id(SYSTEM, name), first.timestamp_ms, first.source
-            )
-            event.facts = Facts(agent=agent, copied=bool(first.facts and first.facts.copied))
-            calls.append((event, name, advisor, counts))
+            calls.append((maker.event(aside("token_count"), event_id(SYSTEM, name)), name, advisor, counts))
         for event, name, called, counts in calls:
             new, so_far = usage.increase(name, counts)
-            if new and event.facts:
-                event.tokens, event.model, event.facts.request = new, called, name
-                event.facts.usage = None if new == so_far else so_far
+            if new:
+                event.tokens, event.model = new, called
+                add_facts(event, request=name, usage=None if new == so_far else so_far)
         return [event for event, *_ in calls[1:] if event.tokens]
 
     def _offer(self, event: Event, node: Node, turn: Turn) -> None:
-        memory, facts = self.memory, event.facts or Facts()
-        event.conversation_id, event.hidden = memory.session, event.hidden or turn.agent is not None
-        event.title = memory.titles[max(memory.titles)] if memory.titles else None
-        following = node.lineage.attach(event, None)
-        facts.follows = None if turn.last_event == event.parent_event_id else turn.last_event
-        facts.resumes_at = 0 if turn.goes_on and turn.last_event is None else None
-        event.facts = None if facts == _NO_FACTS else facts
-        if memory.clock.offer(self._sink, event):
+        if turn.last_event != node.lineage.event_id:
+            add_facts(event, follows=turn.last_event)
+        if turn.goes_on and turn.last_event is None:
+            add_facts(event, resumes_at=0)
+        following = self.memory.clock.offer(self._sink, [event], node.lineage)
+        if following is not node.lineage:
             node.lineage, turn.last_event = following, event.event_id
 
     def _emit_queued(self, taken: list[Queued], *, provisional: bool) -> None:
@@ -263,11 +252,9 @@ class Reader(LogReader):
         for item in taken:
             turn = turns.turns[turns.place(None, None, None, is_root=False, is_prompt=False).turn]
             [piece] = _judged([Piece("text", "user", item.text)], item.text, None)
-            event = piece.to_event(
-                _queued_id(item), item.time_ms, Source(SYSTEM, item.record_id, self._sink.source_uri)
-            )
-            event.facts = Facts(piece.shown, provisional=provisional)
-            self._offer(event, Node(0, Lineage(turn.last_event)), turn)
+            maker = self._maker(item.record_id, Facts(provisional=provisional))
+            maker.time_ms = item.time_ms
+            self._offer(maker.event(piece, _queued_id(item)), Node(0, Lineage(turn.last_event)), turn)
 
 
 def _forked(line: Line, field: str) -> str | None:

@@ -1,6 +1,5 @@
 """Reads a Codex log, line by line."""
 
-from dataclasses import replace
 from typing import Any
 
 import msgspec
@@ -11,15 +10,15 @@ from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.wire import Event, Role, json_text
 from eventbus_pipeline.sources.base import LogReader, Sink, present
 from eventbus_pipeline.sources.codex.content import message_piece, readable, readable_arguments
-from eventbus_pipeline.sources.codex.events import Writer
 from eventbus_pipeline.sources.codex.failures import outcome_failed, output_failed
 from eventbus_pipeline.sources.codex.ids import Said, full_texts
+from eventbus_pipeline.sources.codex.position import Position
 from eventbus_pipeline.sources.codex.records import ITEM, SYSTEM, Becomes, Record, record_of
 from eventbus_pipeline.sources.codex.talk import Talk
 from eventbus_pipeline.sources.codex.thread import Thread
 from eventbus_pipeline.sources.codex.usage import Usage, counts_of
 from eventbus_pipeline.sources.logs import skip_record
-from eventbus_pipeline.sources.piece import Piece
+from eventbus_pipeline.sources.piece import Piece, add_facts, aside
 from eventbus_pipeline.sources.tree import ROOT
 
 _NOT_ARGUMENTS = ("type", "id", "call_id", "status", "result", "metadata", "internal_chat_message_metadata_passthrough")
@@ -27,7 +26,7 @@ _SCRIPT = "exec"
 
 
 class _Memory(msgspec.Struct):
-    writer: Writer = msgspec.field(default_factory=Writer)
+    position: Position = msgspec.field(default_factory=Position, name="writer")
     talk: Talk = msgspec.field(default_factory=Talk)
     usage: Usage = msgspec.field(default_factory=Usage)
     open_calls: dict[str, str] = {}
@@ -44,12 +43,12 @@ class Reader(LogReader):
 
     def __call__(self, data: bytes) -> None:
         line = as_object(self._sink.decode(data, ANY))
-        record, writer, ordinal = record_of(line), self.memory.writer, line.get("ordinal")
-        writer.clock.tick(line.get("timestamp"))
-        writer.thread.tick(writer.clock.now_ms)
-        writer.ordinal = ordinal if type(ordinal) is int and 0 <= ordinal < 1 << 53 else None
-        writer.is_inherited = bool(record.metadata.get("inherited_user_message"))
-        writer.is_bare = record.payload is line
+        record, position, ordinal = record_of(line), self.memory.position, line.get("ordinal")
+        position.clock.tick(line.get("timestamp"))
+        position.thread.tick(position.clock.now_ms)
+        position.ordinal = ordinal if type(ordinal) is int and 0 <= ordinal < 1 << 53 else None
+        position.is_inherited = bool(record.metadata.get("inherited_user_message"))
+        position.is_bare = record.payload is line
         if not self._read(record):
             skip_record(self._sink, record.kind, known=record.becomes is not None)
 
@@ -58,22 +57,24 @@ class Reader(LogReader):
 
     def _read(self, record: Record) -> bool:
         """Whether the record is accounted for, as an event or as a twin."""
-        sink, writer, talk, payload = self._sink, self.memory.writer, self.memory.talk, record.payload
+        sink, position, talk, payload = self._sink, self.memory.position, self.memory.talk, record.payload
         is_output = record.becomes in (Becomes.CALL, Becomes.REASONING) or payload.get("role") == "assistant"
-        self.memory.usage.has_own_output |= (is_output or record.kind == "agent_message") and not writer.thread.may_copy
+        self.memory.usage.has_own_output |= (
+            is_output or record.kind == "agent_message"
+        ) and not position.thread.may_copy
         match record.becomes:
             case Becomes.MESSAGE | Becomes.REASONING | Becomes.AGENT_MAIL if record.channel == ITEM:
-                talk.read_item(sink, writer, record)
+                talk.read_item(sink, position, record)
             case Becomes.TWIN:
-                talk.read_twin(sink, writer, record)
+                talk.read_twin(sink, position, record)
             case Becomes.LATE_TWIN:
-                talk.read_late_twin(sink, writer, record)
+                talk.read_late_twin(sink, position, record)
             case Becomes.CALL | Becomes.RESULT:
                 self._tool_traffic(record)
             case Becomes.COMPACTION | Becomes.TOOL_LIST | None if record.channel == ITEM:
                 self._other_item(record)
             case Becomes.COMPACTION:
-                return self._texts(Piece("compacted", "system", "", hidden=True), payload)
+                return self._texts(aside("compacted"), payload)
             case Becomes.ERROR:
                 self.memory.last_error = as_text(payload.get("message"))
                 return self._texts(Piece("error", "system", ""), payload)
@@ -96,97 +97,94 @@ class Reader(LogReader):
         return True
 
     def _bookkeeping(self, record: Record) -> None:
-        memory, writer, payload = self.memory, self.memory.writer, record.payload
+        memory, position, payload = self.memory, self.memory.position, record.payload
         match record.becomes:
             case Becomes.TURN_START:
-                memory.talk.end_turn(self._sink, writer)
-                writer.thread.enter_turn(as_text(payload.get("turn_id")))
+                memory.talk.end_turn(self._sink, position)
+                position.thread.enter_turn(as_text(payload.get("turn_id")))
             case Becomes.REVIEW_START:
                 is_typed = as_object(payload.get("target")).get("type", "custom") == "custom"
                 memory.talk.review = "awaits its prompt" if is_typed else "running"
             case Becomes.REVIEW_END:
                 memory.talk.review = None
             case Becomes.SETTINGS:
-                writer.model = as_text(as_object(payload.get("thread_settings", payload)).get("model")) or writer.model
+                position.model = (
+                    as_text(as_object(payload.get("thread_settings", payload)).get("model")) or position.model
+                )
                 if turn := as_text(payload.get("turn_id")):
-                    writer.thread.enter_turn(turn)
-            case Becomes.NAME if writer.thread.id and not writer.thread.is_copying:
+                    position.thread.enter_turn(turn)
+            case Becomes.NAME if position.thread.id and not position.thread.is_copying:
                 if title := as_text(payload.get("thread_name")):
-                    writer.title, memory.names = title, memory.names + 1
-                    self._sink.note(Note(SYSTEM, writer.thread.id, writer.clock.now_ms, memory.names, title=title))
+                    position.title, memory.names = title, memory.names + 1
+                    self._sink.note(Note(SYSTEM, position.thread.id, position.clock.now_ms, memory.names, title=title))
             case Becomes.USAGE_RECORD if response_id := as_text(payload.get("response_id")):
                 self._offer_recorded()
                 found, tokens = event_id(SYSTEM, record.kind, response_id), counts_of(payload.get("usage"))
                 memory.usage.recorded, memory.usage.is_offered = self._token_event(found, tokens, response_id), False
-                writer.lineage.attach(memory.usage.recorded, None)
-                memory.usage.has_own_output |= not writer.thread.may_copy
+                position.lineage.attach(memory.usage.recorded)
+                memory.usage.has_own_output |= not position.thread.may_copy
             case Becomes.OUTCOME if outcome_failed(payload):
                 self._note_failure(as_text(payload.get("call_id")) or as_text(payload.get("id")) or "")
 
     def _session_meta(self, meta: dict[str, Any]) -> bool:
-        writer, own = self.memory.writer, as_text(meta.get("id"))
-        is_other = writer.thread.id is not None and own not in (None, writer.thread.id)
-        is_ancestor = is_other and writer.thread.is_ancestor(meta, writer.chain.has_begun)
-        writer.chain.seed({"id": own, "forked_from_id": as_text(meta.get("forked_from_id"))})
+        position, own = self.memory.position, as_text(meta.get("id"))
+        is_other = position.thread.id is not None and own not in (None, position.thread.id)
+        is_ancestor = is_other and position.thread.is_ancestor(meta, position.chain.has_begun)
+        position.chain.seed({"id": own, "forked_from_id": as_text(meta.get("forked_from_id"))})
         if is_ancestor:
-            if not writer.thread.has_past:
-                self._sink.note(Note(SYSTEM, writer.thread.id, parent_conversation_id=own))
-            writer.thread.begin_copy()
-        elif own and (is_other or writer.thread.id is None):
-            writer.thread, note = Thread.of(meta, writer.clock.now_ms)
-            writer.lineage, writer.before_prompts, writer.title = ROOT, [], None
+            if not position.thread.has_past:
+                self._sink.note(Note(SYSTEM, position.thread.id, parent_conversation_id=own))
+            position.thread.begin_copy()
+        elif own and (is_other or position.thread.id is None):
+            position.thread, note = Thread.of(meta, position.clock.now_ms)
+            position.lineage, position.before_prompts, position.title = ROOT, [], None
             self._sink.note(note)
             if (
                 type(end := as_object(meta.get("history_base")).get("end_ordinal_exclusive")) is int
                 and 0 <= end < 1 << 53
             ):
-                event = self._head_mark("history_base", f"{end} {writer.thread.began_ms}")
-                assert event.facts
-                event.facts.resumes_at = end
-                writer.append(self._sink, event)
+                event = self._head_mark("history_base", f"{end} {position.thread.began_ms}")
+                position.append(self._sink, add_facts(event, resumes_at=end))
                 return True
         return False
 
     def _head_mark(self, kind: str, mark: str) -> Event:
-        event = self.memory.writer.event_beside(self._sink, Piece(kind, "system", "", hidden=True), mark)
-        assert event.facts
-        event.facts.moves_head = True
-        return event
+        return add_facts(self.memory.position.event_beside(self._sink, aside(kind), mark), moves_head=True)
 
     def _roll_back(self, turns: object) -> bool:
-        writer = self.memory.writer
-        if type(turns) is not int or turns < 1 or not writer.before_prompts:
+        position = self.memory.position
+        if type(turns) is not int or turns < 1 or not position.before_prompts:
             return False
-        self.memory.talk.end_turn(self._sink, writer)
-        writer.lineage = writer.before_prompts[-turns:][0]
-        del writer.before_prompts[-turns:]
-        writer.attach(self._sink, self._head_mark("thread_rolled_back", str(turns)))
+        self.memory.talk.end_turn(self._sink, position)
+        position.lineage = position.before_prompts[-turns:][0]
+        del position.before_prompts[-turns:]
+        position.attach(self._sink, self._head_mark("thread_rolled_back", str(turns)))
         return True
 
     def _end_turn(self, payload: dict[str, Any]) -> bool:
         memory = self.memory
-        memory.talk.end_turn(self._sink, memory.writer)
+        memory.talk.end_turn(self._sink, memory.position)
         self._offer_recorded()
         error = as_text(as_object(payload.get("error")).get("message"))
         is_event = error != memory.last_error and self._beside(Piece("error", "system", error or ""))
         memory.last_error = memory.talk.review = None
-        memory.writer.thread.enter_turn(None)
+        memory.position.thread.enter_turn(None)
         return is_event
 
     def _beside(self, piece: Piece) -> bool:
         if piece.text:
-            self.memory.writer.append(self._sink, self.memory.writer.event_beside(self._sink, piece))
+            self.memory.position.append(self._sink, self.memory.position.event_beside(self._sink, piece))
         return bool(piece.text)
 
     def _append(self, piece: Piece, said: Said, payload: dict[str, Any]) -> None:
-        writer = self.memory.writer
-        found = writer.chain.next_id(said, writer.clock.now_ms)
-        writer.append(self._sink, writer.event(self._sink, piece, found, as_text(payload.get("id"))))
+        position = self.memory.position
+        found = position.chain.next_id(said, position.clock.now_ms)
+        position.append(self._sink, position.event(self._sink, piece, found, as_text(payload.get("id"))))
 
     def _texts(self, like: Piece, payload: dict[str, Any]) -> bool:
         texts = [text for text in full_texts(payload.get("message")) if text]
         for text in texts:
-            self._append(replace(like, text=text), Said(like.content_type, like.role, text), payload)
+            self._append(msgspec.structs.replace(like, text=text), Said(like.content_type, like.role, text), payload)
         return bool(texts)
 
     def _other_item(self, record: Record) -> None:
@@ -224,7 +222,7 @@ class Reader(LogReader):
 
     def _note_failure(self, call_id: str) -> None:
         """A command that a script runs has an id of its own, and fails the script's call."""
-        memory, thread = self.memory, self.memory.writer.thread
+        memory, thread = self.memory, self.memory.position.thread
         scripts = [open_id for open_id, name in memory.open_calls.items() if name == _SCRIPT]
         if call_id in memory.open_calls or (scripts and not call_id.startswith("call_")):
             memory.failed_calls.add(call_id if call_id in memory.open_calls else scripts[-1])
@@ -233,20 +231,20 @@ class Reader(LogReader):
 
     def _token_count(self, info: dict[str, Any]) -> bool:
         """Each call's tokens become one hidden event."""
-        writer, usage, total = self.memory.writer, self.memory.usage, info.get("total_token_usage")
+        position, usage, total = self.memory.position, self.memory.usage, info.get("total_token_usage")
         said = Said("token_count", "system", "", json_text(sorted(as_object(total).items())))
         written = json_text(sorted(total.items()) if isinstance(total, dict) else total)
         found = None
         if as_object(info.get("last_token_usage")) and written != usage.written_totals:
-            usage.written_totals, found = written, writer.chain.next_id(said, writer.clock.now_ms)
-        tokens = usage.new_tokens(info, has_past=writer.thread.has_past and not writer.thread.may_copy)
+            usage.written_totals, found = written, position.chain.next_id(said, position.clock.now_ms)
+        tokens = usage.new_tokens(info, has_past=position.thread.has_past and not position.thread.may_copy)
         if not tokens:
             return False
-        found = found or writer.chain.id_beside(said._replace(content_type="beside token_count"))
+        found = found or position.chain.id_beside(said._replace(content_type="beside token_count"))
         event = self._token_event(found, tokens, usage.totals or tokens)
         if usage.recorded and usage.recorded.tokens == tokens and event.facts:
             event.facts.replaces, usage.recorded = usage.recorded.event_id, None
-        writer.attach(self._sink, event)
+        position.attach(self._sink, event)
         return True
 
     def _offer_recorded(self) -> None:
@@ -257,7 +255,7 @@ class Reader(LogReader):
             self._sink.event(usage.recorded)
 
     def _token_event(self, found: str, tokens: dict[str, int], what: object) -> Event:
-        writer = self.memory.writer
-        event = writer.event(self._sink, Piece("token_count", "system", "", hidden=True), found, None, what)
-        event.tokens, event.model = tokens, writer.model
+        position = self.memory.position
+        event = position.event(self._sink, aside("token_count"), found, None, what)
+        event.tokens, event.model = tokens, position.model
         return event

@@ -8,8 +8,8 @@ from eventbus_pipeline.contract.json_input import as_list, as_object, as_text
 from eventbus_pipeline.contract.wire import Event, Role
 from eventbus_pipeline.sources.base import Sink
 from eventbus_pipeline.sources.codex.content import gist, has_plan, item_text, message_piece, shown_prompt, shown_reply
-from eventbus_pipeline.sources.codex.events import Writer
 from eventbus_pipeline.sources.codex.ids import Said, full_texts
+from eventbus_pipeline.sources.codex.position import Position
 from eventbus_pipeline.sources.codex.records import EVENT, ITEM, Becomes, Record
 from eventbus_pipeline.sources.piece import Piece
 from eventbus_pipeline.sources.tree import Lineage
@@ -42,13 +42,13 @@ class Talk(msgspec.Struct):
     review: Literal["awaits its prompt", "running"] | None = None
     """A reviewer's prompt has no item here, and may stand twice. Codex wrote it, unless the review is a custom one."""
 
-    def read_item(self, sink: Sink, writer: Writer, record: Record) -> None:
+    def read_item(self, sink: Sink, position: Position, record: Record) -> None:
         item, record_id = record.payload, as_text(record.payload.get("id"))
         if record.becomes is Becomes.REASONING:
             texts = [text for text in full_texts(item.get("summary")) + full_texts(item.get("content")) if text]
             for text in texts:
                 said = Said("thinking", "assistant", text, parts=tuple(full_texts(item.get("content"))))
-                self._say(sink, writer, ITEM, Piece("thinking", "assistant", text), said, record_id)
+                self._say(sink, position, ITEM, Piece("thinking", "assistant", text), said, record_id)
             if not texts:
                 sink.skip("bookkeeping:reasoning")
             return
@@ -57,17 +57,17 @@ class Talk(msgspec.Struct):
             full_texts(item.get("content")),
         )
         marks = as_list(as_object(item.get("internal_chat_message_metadata_passthrough")).get("content_item_kinds"))
-        piece = message_piece(role, item.get("content"), has_twins=not writer.is_bare, marks=marks)
+        piece = message_piece(role, item.get("content"), has_twins=not position.is_bare, marks=marks)
         piece.hidden |= bool(record.metadata.get("compaction_output"))
         if record.becomes is Becomes.AGENT_MAIL:
             piece.content_type, piece.hidden = "agent_message", True
         else:
             self.held = [twin for twin in self.held if twin[0] != role]
         if role == "user":
-            writer.thread.note_prompt(writer.clock.now_ms or 0)
-        self._say(sink, writer, ITEM, piece, Said("text", role, "\n".join(parts), parts=tuple(parts)), record_id)
+            position.thread.note_prompt(position.clock.now_ms or 0)
+        self._say(sink, position, ITEM, piece, Said("text", role, "\n".join(parts), parts=tuple(parts)), record_id)
 
-    def read_twin(self, sink: Sink, writer: Writer, record: Record) -> None:
+    def read_twin(self, sink: Sink, position: Position, record: Record) -> None:
         content_type, role, field = _TWINS[record.kind]
         texts = [text for text in full_texts(record.payload.get(field)) if text]
         for text in texts:
@@ -79,17 +79,17 @@ class Talk(msgspec.Struct):
             shown = shown_prompt(text) if role == "user" else shown_reply(text)
             piece.shown = None if shown == text else shown
             said = Said(content_type, role, text, parts=tuple(full_texts(record.payload.get("content"))))
-            self._say(sink, writer, EVENT, piece, said, as_text(record.payload.get("id")))
+            self._say(sink, position, EVENT, piece, said, as_text(record.payload.get("id")))
         if not texts:
             sink.skip(f"bookkeeping:{record.kind}")
 
-    def read_late_twin(self, sink: Sink, writer: Writer, record: Record) -> None:
+    def read_late_twin(self, sink: Sink, position: Position, record: Record) -> None:
         role: Role = "user" if record.kind == "usermessage" else "assistant"
         text, single = item_text(record.payload), self.singles.get(role)
         if role == "user" and self.review == "awaits its prompt" and text.strip():
             self.review = "running"
-            writer.before_prompts.append(writer.lineage)
-            writer.append(sink, writer.event_beside(sink, Piece("text", role, text)))
+            position.before_prompts.append(position.lineage)
+            position.append(sink, position.event_beside(sink, Piece("text", role, text)))
             return
         sink.skip(_MIRRORED)
         if role == "user" and self.review:
@@ -97,19 +97,21 @@ class Talk(msgspec.Struct):
         if single and (
             gist(text) in single.gists or (role == "user" and not single.is_context) or record.kind == "plan"
         ):
-            self._confirm(sink, writer, single, text)
+            self._confirm(sink, position, single, text)
         elif text.strip():
             self.held.append((role, text))
 
-    def end_turn(self, sink: Sink, writer: Writer) -> None:
+    def end_turn(self, sink: Sink, position: Position) -> None:
         for role, text in self.held:
-            writer.append(sink, writer.event_beside(sink, Piece("text", role, text)))
+            position.append(sink, position.event_beside(sink, Piece("text", role, text)))
         self.held, self.singles = [], {}
 
-    def _say(self, sink: Sink, writer: Writer, channel: str, piece: Piece, said: Said, record_id: str | None) -> None:
+    def _say(
+        self, sink: Sink, position: Position, channel: str, piece: Piece, said: Said, record_id: str | None
+    ) -> None:
         """The first of the two is the event."""
-        chain, single = writer.chain, self.singles.get(piece.role) if piece.content_type == "text" else None
-        event_id = None if chain.is_repeat(channel, said) else chain.next_id(said, writer.clock.now_ms)
+        chain, single = position.chain, self.singles.get(piece.role) if piece.content_type == "text" else None
+        event_id = None if chain.is_repeat(channel, said) else chain.next_id(said, position.clock.now_ms)
         gists = (
             [gist(text) for text in (piece.text, piece.shown) if text is not None]
             if piece.content_type == "text"
@@ -117,29 +119,29 @@ class Talk(msgspec.Struct):
         )
         is_twin = single is not None and single.channel != channel and _are_twins(single, piece, gists)
         if single and is_twin and not piece.hidden:
-            self._confirm(sink, writer, single, piece.text)
+            self._confirm(sink, position, single, piece.text)
         if event_id is None or (is_twin and not has_plan(piece.text)):
             sink.skip(_MIRRORED)
             return
-        event = writer.event(
+        event = position.event(
             sink, piece, event_id, record_id, *(["with plan", gists[0]] * has_plan(piece.text) if gists else ())
         )
         if single and is_twin and event.facts:  # the twin came first, and lacked the plan
-            event.facts.replaces, writer.lineage = single.event.event_id, single.before
+            event.facts.replaces, position.lineage = single.event.event_id, single.before
         elif gists:
-            self.singles[piece.role] = _Single(channel, gists, event, writer.lineage, piece.hidden)
+            self.singles[piece.role] = _Single(channel, gists, event, position.lineage, piece.hidden)
         if piece.role == "user" and not piece.hidden:
-            writer.before_prompts.append(writer.lineage)
-        writer.append(sink, event)
+            position.before_prompts.append(position.lineage)
+        position.append(sink, event)
 
-    def _confirm(self, sink: Sink, writer: Writer, single: _Single, text: str) -> None:
+    def _confirm(self, sink: Sink, position: Position, single: _Single, text: str) -> None:
         """A prompt that has a twin was typed, whatever it looks like."""
         event = single.event
         del self.singles[event.role]
         if event.role != "user" or not event.facts:
             return
         if single.is_context:
-            writer.before_prompts.append(single.before)
+            position.before_prompts.append(single.before)
         typed = shown_prompt(text)
         was_cut = event.facts.shown is not None and gist(typed) != gist(event.facts.shown) and typed in event.content
         if (single.is_context or was_cut) and event.facts.agent is None:

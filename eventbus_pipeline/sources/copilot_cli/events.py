@@ -4,12 +4,11 @@ import re
 from enum import Enum, auto
 from typing import Any
 
-from eventbus_pipeline.contract.json_input import as_list, as_object, as_text
+from eventbus_pipeline.contract.json_input import as_list, as_object, as_string, as_text
 from eventbus_pipeline.contract.wire import json_text
 from eventbus_pipeline.sources.base import present
 from eventbus_pipeline.sources.logs import type_of
-from eventbus_pipeline.sources.piece import Piece
-from eventbus_pipeline.sources.turn import aside, text_of
+from eventbus_pipeline.sources.piece import Piece, aside
 
 SYSTEM = "copilot_cli"
 
@@ -79,7 +78,7 @@ def pieces_of(kind: str, data: dict[str, Any], open_calls: dict[str, str]) -> li
         case Becomes.RESULT:
             return [_result(data, open_calls)]
         case Becomes.ASIDE:
-            texts = (text_of(data.get(name)) for name in ("content", "summaryContent", "summary", "message"))
+            texts = (as_string(data.get(name)) for name in ("content", "summaryContent", "summary", "message"))
             return [aside(kind, next(filter(None, texts), ""))]
     return []
 
@@ -93,12 +92,14 @@ def _prompt(data: dict[str, Any]) -> Piece:
         present(kind=item.get("type"), name=item.get("displayName") or item.get("path"), mime_type=item.get("mimeType"))
         for item in map(as_object, as_list(data.get("attachments")))
     ]
-    hidden = text_of(data.get("source")).startswith(_SOURCES_OF_THE_TOOL) or data.get("isAutopilotContinuation") is True
+    hidden = (
+        as_string(data.get("source")).startswith(_SOURCES_OF_THE_TOOL) or data.get("isAutopilotContinuation") is True
+    )
     return Piece("text", "user", _written(data.get("content")), hidden=hidden, attachments=attachments)
 
 
 def _reply(data: dict[str, Any], open_calls: dict[str, str]) -> list[Piece]:
-    texts = {"thinking": text_of(data.get("reasoningText")), "text": _written(data.get("content"))}
+    texts = {"thinking": as_string(data.get("reasoningText")), "text": _written(data.get("content"))}
     pieces = [Piece(kind, "assistant", text) for kind, text in texts.items() if text]
     for call in map(as_object, as_list(data.get("toolRequests"))):
         call_id, name = as_text(call.get("toolCallId")), as_text(call.get("name"))

@@ -6,30 +6,26 @@ from typing import Any
 import msgspec
 
 from eventbus_pipeline.contract.ids import event_id, sha_key
-from eventbus_pipeline.contract.json_input import ANY, as_object, as_text
+from eventbus_pipeline.contract.json_input import ANY, as_object, as_string, as_text
 from eventbus_pipeline.contract.readings import Note
-from eventbus_pipeline.contract.wire import Facts, json_text
+from eventbus_pipeline.contract.wire import Event, Facts, Source, json_text
 from eventbus_pipeline.sources.base import LogReader, Sink
 from eventbus_pipeline.sources.claude_blocks import piece_ids
 from eventbus_pipeline.sources.copilot_cli.events import SYSTEM, Becomes, meaning_of, pieces_of
 from eventbus_pipeline.sources.copilot_cli.usage import Sitting, Usage, counts_of
-from eventbus_pipeline.sources.logs import LogClock, skip_record, type_of
+from eventbus_pipeline.sources.logs import LogMemory, skip_record, type_of
+from eventbus_pipeline.sources.piece import EventMaker, Piece, add_facts, aside
 from eventbus_pipeline.sources.tree import ROOT, Lineage
-from eventbus_pipeline.sources.turn import Turn, aside, text_of
 
 _FORKED_FROM = re.compile(r"Forked from .*?([0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})", re.DOTALL)
 
 
-class _Memory(msgspec.Struct):
-    clock: LogClock = msgspec.field(default_factory=LogClock)
+class _Memory(LogMemory):
     usage: Usage = msgspec.field(default_factory=Usage)
-    session: str | None = None
-    began_ms: int = 0
-    """An event that is older was copied into the file."""
-    threads: dict[str, Lineage] = {}
+    threads: dict[str, Lineage] = msgspec.field(default_factory=dict)
     """By sub-agent. The main thread has the empty name."""
-    models: dict[str, str] = {}
-    open_calls: dict[str, str] = {}
+    models: dict[str, str] = msgspec.field(default_factory=dict)
+    open_calls: dict[str, str] = msgspec.field(default_factory=dict)
 
 
 class Reader(LogReader):
@@ -44,7 +40,7 @@ class Reader(LogReader):
         kind, body = type_of(line), as_object(line.get("data"))
         agent = as_text(line.get("agentId")) or as_text(body.get("parentToolCallId"))
         memory.clock.tick(line.get("timestamp"))
-        is_copy = (memory.clock.now_ms or 0) < memory.began_ms
+        is_copy = memory.is_copy()
         self._follow_session(kind, body, agent or "", is_copy=is_copy)
         pieces = pieces_of(kind, body, memory.open_calls)
         if not pieces:
@@ -52,10 +48,13 @@ class Reader(LogReader):
             return
         record_id = as_text(line.get("id")) or sha_key(str(memory.session), json_text(line))
         ids = piece_ids(pieces, SYSTEM, record_id, str(memory.clock.now_ms))
-        turn = Turn(SYSTEM, memory.session, record_id, pieces, ids, Facts(agent=agent, copied=is_copy))
-        turn.model = as_text(body.get("model")) or memory.models.get(agent or "")
-        for each in (turn, *self._count_tokens(kind, body, turn)):
-            memory.threads[agent or ""] = each.offer(sink, memory.clock, memory.threads.get(agent or "", ROOT))
+        model, thread = as_text(body.get("model")) or memory.models.get(agent or ""), agent or ""
+        maker = memory.maker(Source(SYSTEM, record_id, sink.source_uri), Facts(agent=agent, copied=is_copy), model)
+        if kind == "session.shutdown" and agent is None:
+            events = self._exit(body, maker, pieces[0], ids[0])
+        else:
+            events = maker.events(pieces, ids, self._tokens(kind, body, maker))
+        memory.threads[thread] = memory.clock.offer(sink, events, memory.threads.get(thread, ROOT))
 
     def _follow_session(self, kind: str, body: dict[str, Any], thread: str, *, is_copy: bool) -> None:
         memory = self.memory
@@ -69,26 +68,23 @@ class Reader(LogReader):
             context = as_object(body.get("context"))
             project, branch = as_text(context.get("cwd")), as_text(context.get("branch"))
             self._sink.note(Note(SYSTEM, session, memory.clock.now_ms, project=project, git_branch=branch))
-        forked = _FORKED_FROM.match(text_of(body.get("message"))) if body.get("infoType") == "fork" else None
+        forked = _FORKED_FROM.match(as_string(body.get("message"))) if body.get("infoType") == "fork" else None
         if forked and memory.session and not is_copy:
             self._sink.note(Note(SYSTEM, memory.session, parent_conversation_id=forked[1]))
 
-    def _count_tokens(self, kind: str, body: dict[str, Any], turn: Turn) -> list[Turn]:
-        """Gives the turn its tokens. Returns a further turn for each model of which an exit reports some."""
+    def _tokens(self, kind: str, body: dict[str, Any], maker: EventMaker) -> dict[str, int]:
         usage = self.memory.usage
-        if kind == "assistant.message":
-            turn.tokens = usage.of_reply(body, turn.model)
-        elif kind in ("session.usage_record", "session.compaction_complete"):  # no total includes a compaction
-            used = as_object(body.get("usage") or body.get("compactionTokensUsed"))
-            turn.tokens, turn.model = counts_of(used), as_text(used.get("model")) or turn.model
-            usage.sitting.has_receipts |= kind == "session.usage_record"
-        elif kind == "session.shutdown" and turn.facts.agent is None:
-            turn.facts.moves_head = True  # after a rewind, nothing else may follow
-            return [
-                Turn(
-                    *(SYSTEM, turn.conversation_id, turn.record_id, [aside("token_count")]),
-                    *([event_id(SYSTEM, turn.event_ids[0], model)], turn.facts, model or None, counts),
-                )
-                for model, counts in usage.of_exit(body).items()
-            ]
-        return []
+        if kind not in ("session.usage_record", "session.compaction_complete"):  # no total includes a compaction
+            return usage.of_reply(body, maker.model) if kind == "assistant.message" else {}
+        used = as_object(body.get("usage") or body.get("compactionTokensUsed"))
+        maker.model = as_text(used.get("model")) or maker.model
+        usage.sitting.has_receipts |= kind == "session.usage_record"
+        return counts_of(used)
+
+    def _exit(self, body: dict[str, Any], maker: EventMaker, piece: Piece, own_id: str) -> list[Event]:
+        """With an event for each model of which it reports tokens. After a rewind, nothing else may follow it."""
+        events = [maker.event(piece, own_id)]
+        for model, counts in self.memory.usage.of_exit(body).items():
+            maker.model = model or None
+            events.append(maker.event(aside("token_count"), event_id(SYSTEM, own_id, model), counts))
+        return [add_facts(event, moves_head=True) for event in events]

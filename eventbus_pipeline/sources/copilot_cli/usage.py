@@ -4,9 +4,8 @@ from typing import Any
 
 import msgspec
 
-from eventbus_pipeline.contract.json_input import as_object
+from eventbus_pipeline.contract.json_input import as_count, as_object
 from eventbus_pipeline.sources.base import token_counts
-from eventbus_pipeline.sources.turn import count_of
 
 Counts = dict[str, int]
 
@@ -14,11 +13,11 @@ Counts = dict[str, int]
 def counts_of(usage: object) -> Counts:
     """`inputTokens` includes the cache's. The short names are those of early compactions."""
     fields = as_object(usage)
-    read = count_of(fields.get("cacheReadTokens", fields.get("cachedInput")))
-    written = count_of(fields.get("cacheWriteTokens"))
+    read = as_count(fields.get("cacheReadTokens", fields.get("cachedInput")))
+    written = as_count(fields.get("cacheWriteTokens"))
     return token_counts(
-        input=count_of(fields.get("inputTokens", fields.get("input"))) - read - written,
-        output=count_of(fields.get("outputTokens", fields.get("output"))),
+        input=as_count(fields.get("inputTokens", fields.get("input"))) - read - written,
+        output=fields.get("outputTokens", fields.get("output")),
         cache_read=read,
         cache_write=written,
     )
@@ -42,7 +41,7 @@ class Usage(msgspec.Struct):
     def of_reply(self, data: dict[str, Any], model: str | None) -> Counts:
         sitting = self.sitting
         sitting.replies += not data.get("chunkIndex")
-        counts = {} if sitting.has_receipts else token_counts(output=count_of(data.get("outputTokens")))
+        counts = {} if sitting.has_receipts else token_counts(output=data.get("outputTokens"))
         sitting.output[model or ""] = sitting.output.get(model or "", 0) + counts.get("output", 0)
         return counts
 
@@ -56,7 +55,7 @@ class Usage(msgspec.Struct):
         if not metrics:
             return {}
         totals = {model: counts_of(found.get("usage")) for model, found in metrics.items()}
-        requests = sum(count_of(as_object(found.get("requests")).get("count")) for found in metrics.values())
+        requests = sum(as_count(as_object(found.get("requests")).get("count")) for found in metrics.values())
         sitting, before = self.sitting, self.totals
         has_fallen = any(
             totals.get(model, {}).get(name, 0) < n for model in before for name, n in before[model].items()

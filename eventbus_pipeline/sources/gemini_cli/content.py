@@ -3,11 +3,10 @@
 import re
 from typing import Any
 
-from eventbus_pipeline.contract.json_input import as_list, as_object, as_text
+from eventbus_pipeline.contract.json_input import as_count, as_list, as_object, as_string, as_text
 from eventbus_pipeline.contract.wire import Role, json_text
 from eventbus_pipeline.sources.base import Sink, present, token_counts
 from eventbus_pipeline.sources.piece import Piece
-from eventbus_pipeline.sources.turn import count_of, text_of
 
 _READ_ELSEWHERE = ("functionCall", "functionResponse")
 _MEDIA = ("inlineData", "fileData")
@@ -29,7 +28,7 @@ def parts_of(content: object) -> list[dict[str, Any]]:
 
 def counts_of(tokens: object) -> dict[str, int]:
     """Google counts cached tokens in the input, and thinking and the prompts of its own tools apart."""
-    given = {name: count_of(count) for name, count in as_object(tokens).items()}
+    given = {name: as_count(count) for name, count in as_object(tokens).items()}
     return token_counts(
         input=max(given.get("input", 0) - given.get("cached", 0), 0) + given.get("tool", 0),
         output=given.get("output", 0) + given.get("thoughts", 0),
@@ -55,7 +54,7 @@ def prompt_in(sink: Sink, message: dict[str, Any], record_id: str) -> Piece:
     """The log has the prompt as it was sent, with the files that it names."""
     piece = said_in(sink, message.get("content"), "user", record_id)
     if shown := message.get("displayContent"):
-        piece.shown = "\n".join(text_of(part.get("text")) for part in parts_of(shown))
+        piece.shown = "\n".join(as_string(part.get("text")) for part in parts_of(shown))
     elif _BY_THE_TOOL.fullmatch(piece.text):
         piece.hidden = True
     elif command := _SHELL_MODE.match(piece.text):
@@ -68,7 +67,7 @@ def prompt_in(sink: Sink, message: dict[str, Any], record_id: str) -> Piece:
 def thinking_in(message: dict[str, Any]) -> list[Piece]:
     thoughts = map(as_object, as_list(message.get("thoughts")))
     texts = [text for thought in thoughts for name in ("subject", "description") if (text := thought.get(name))]
-    return [Piece("thinking", "assistant", "\n".join(map(text_of, texts)))] if texts else []
+    return [Piece("thinking", "assistant", "\n".join(map(as_string, texts)))] if texts else []
 
 
 def call_of(call: dict[str, Any]) -> Piece:
@@ -88,7 +87,7 @@ def result_of(call: dict[str, Any]) -> Piece | None:
             failed = failed or bool(response.get("error"))
             value = response.get("output", response.get("error", response or part.get("text", "")))
             texts.append(value if isinstance(value, str) else json_text(value))
-    text = "\n".join(filter(None, texts)) or text_of(call.get("resultDisplay"))
+    text = "\n".join(filter(None, texts)) or as_string(call.get("resultDisplay"))
     if call.get("name") == "run_shell_command" and (codes := _EXIT_CODE.findall(text[-400:])):
         failed = failed or int(codes[-1]) != 0
     tool = present(name=call.get("name"), call_id=as_text(call.get("id")), is_error=failed or None)

@@ -5,18 +5,17 @@ from typing import Any
 import msgspec
 
 from eventbus_pipeline.contract.ids import event_id, sha_key
-from eventbus_pipeline.contract.json_input import ANY, as_list, as_object, as_text
+from eventbus_pipeline.contract.json_input import ANY, as_list, as_object, as_string, as_text
 from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.times import time_or_none
-from eventbus_pipeline.contract.wire import Facts, json_text
+from eventbus_pipeline.contract.wire import Event, Facts, Source, json_text
 from eventbus_pipeline.sources.base import LogReader, Sink
 from eventbus_pipeline.sources.claude_blocks import piece_ids
 from eventbus_pipeline.sources.gemini_cli import content
 from eventbus_pipeline.sources.gemini_cli.project import project_in
-from eventbus_pipeline.sources.logs import LogClock, skip_record, type_of
-from eventbus_pipeline.sources.piece import Piece
+from eventbus_pipeline.sources.logs import LogMemory, skip_record, type_of
+from eventbus_pipeline.sources.piece import EventMaker, Piece, add_facts, aside
 from eventbus_pipeline.sources.tree import ROOT, Lineage
-from eventbus_pipeline.sources.turn import Turn, aside, text_of
 
 SYSTEM = "gemini_cli"
 
@@ -32,18 +31,16 @@ def is_header(record: dict[str, Any]) -> bool:
 
 
 def recognises(record: dict[str, Any]) -> bool:
-    return is_header(record) or (type_of(record) == "gemini" and {"id", "timestamp", "content"} <= record.keys())
+    if is_header(record):
+        return not isinstance(record.get("messages"), list)  # that is a whole session, in the older layout
+    return type_of(record) == "gemini" and {"id", "timestamp", "content"} <= record.keys()
 
 
-class _Memory(msgspec.Struct):
-    clock: LogClock = msgspec.field(default_factory=LogClock)
-    session: str | None = None
+class _Memory(LogMemory):
     is_subagent: bool = False
-    began_ms: int = 0
-    """A message that is older was copied into the file."""
     project_hash: str | None = None
     """Until the folder is found."""
-    before: dict[str, Lineage] = {}
+    before: dict[str, Lineage] = msgspec.field(default_factory=dict)
     """What each message hangs on."""
     last: Lineage = ROOT
     last_id: str | None = None
@@ -51,7 +48,7 @@ class _Memory(msgspec.Struct):
     """The time of the last message, if that is a prompt."""
     replay_ms: int = 0
     """The time of a compression that is writing again what it keeps."""
-    answered: set[str] = set()
+    answered: set[str] = msgspec.field(default_factory=set)
     steps: int = 0
 
 
@@ -66,7 +63,7 @@ class Reader(LogReader):
 
     def read(self, line: dict[str, Any]) -> None:
         if "$rewindTo" in line:
-            self._rewind(text_of(line["$rewindTo"]))
+            self._rewind(as_string(line["$rewindTo"]))
         elif "$patch" in line:  # it changes what the model is sent, and not what was said
             self.memory.replay_ms = 0
             self._sink.skip("bookkeeping:patch")
@@ -101,7 +98,7 @@ class Reader(LogReader):
     def _find_project(self, *texts: object) -> None:
         memory = self.memory
         for text in texts:
-            if memory.session and memory.project_hash and (found := project_in(text_of(text), memory.project_hash)):
+            if memory.session and memory.project_hash and (found := project_in(as_string(text), memory.project_hash)):
                 self._sink.note(Note(SYSTEM, memory.session, project=found))
                 memory.project_hash = None
 
@@ -113,16 +110,15 @@ class Reader(LogReader):
             return
         memory.clock.now_ms = max(memory.clock.now_ms, memory.last.latest_ms) + 1
         record_id = sha_key(str(memory.session), first_undone, str(memory.clock.now_ms))
-        turn = self._turn(record_id, [aside("rewind")], [event_id(SYSTEM, record_id)])
-        turn.facts.moves_head, memory.clock.is_own = True, True
-        memory.last = turn.offer(self._sink, memory.clock, memory.before.get(first_undone, ROOT))
+        event = add_facts(self._maker(record_id).event(aside("rewind"), event_id(SYSTEM, record_id)), moves_head=True)
+        memory.clock.is_own = True
+        memory.last = memory.clock.offer(self._sink, [event], memory.before.get(first_undone, ROOT))
         memory.last_id, memory.prompt_ms = None, 0
 
-    def _turn(self, record_id: str, pieces: list[Piece], ids: list[str]) -> Turn:
+    def _maker(self, record_id: str) -> EventMaker:
         memory = self.memory
-        facts = Facts(agent=memory.session if memory.is_subagent else None)
-        facts.copied = (memory.clock.now_ms or 0) < memory.began_ms
-        return Turn(SYSTEM, memory.session, record_id, pieces, ids, facts)
+        facts = Facts(agent=memory.session if memory.is_subagent else None, copied=memory.is_copy())
+        return memory.maker(Source(SYSTEM, record_id, self._sink.source_uri), facts)
 
     def _message(self, message: dict[str, Any]) -> None:
         sink, memory, kind = self._sink, self.memory, type_of(message)
@@ -133,17 +129,20 @@ class Reader(LogReader):
         pieces = self._pieces(message, kind, own_id) if is_new or kind == "gemini" else []
         # An imported session keeps its messages' ids. An id that is no UUID is the same in every session.
         upstream = [own_id] if len(own_id) == _UUID_LENGTH else [str(memory.session), own_id]
-        turn = self._turn(own_id, pieces, piece_ids(pieces, SYSTEM, *upstream))
+        maker, is_answer = self._maker(own_id), kind == "gemini" and not _is_made_up(message)
+        maker.model = as_text(message.get("model")) if is_answer else None
+        tokens = content.counts_of(message.get("tokens")) if is_answer else None
+        events = maker.events(pieces, piece_ids(pieces, SYSTEM, *upstream), tokens)
         if not pieces:
             skip_record(sink, kind, known=kind in ("user", "gemini", *_NOTICES))
-        elif kind == "gemini" and _is_made_up(message):
-            self._replay(turn, now_ms)
+        elif is_answer:
+            add_facts(events[0], request=sha_key(*upstream))
+            memory.replay_ms = 0
         elif kind == "gemini":
-            turn.model, turn.tokens = as_text(message.get("model")), content.counts_of(message.get("tokens"))
-            turn.facts.request, memory.replay_ms = sha_key(*upstream), 0
-        lineage = turn.offer(sink, memory.clock, lineage)
+            self._replay(events, now_ms)
+        lineage = memory.clock.offer(sink, events, lineage)
         for call in map(as_object, as_list(message.get("toolCalls")) if kind == "gemini" else ()):
-            lineage = self._call(call, turn, upstream, lineage)
+            lineage = self._call(call, maker, upstream, lineage)
         memory.clock.tick(message.get("timestamp"))
         if is_new or own_id == memory.last_id:
             memory.last, memory.last_id = lineage, own_id
@@ -171,20 +170,20 @@ class Reader(LogReader):
             return None
         return content.result_of(answer | {"result": {"functionResponse": answer}})
 
-    def _replay(self, turn: Turn, now_ms: int) -> None:
+    def _replay(self, events: list[Event], now_ms: int) -> None:
         """History that is put back is written again, with new ids and times. Only its replies show that it is.
 
         Such a reply therefore takes the place of the prompt that came at the same moment.
         """
-        memory, text = self.memory, turn.pieces[-1].text
-        for piece in turn.pieces:
-            piece.hidden = True
+        memory, text = self.memory, events[-1].content
+        for event in events:
+            event.hidden = True
         if text == _AFTER_A_SUMMARY:
             memory.replay_ms = now_ms
         if text and text != _PLACEHOLDER and abs(now_ms - memory.prompt_ms) <= _AT_ONCE_MS:
-            turn.own_facts = [{"replaces": memory.last.event_id}, *[{}] * (len(turn.pieces) - 1)]
+            add_facts(events[0], replaces=memory.last.event_id)
 
-    def _call(self, call: dict[str, Any], reply: Turn, upstream: list[str], lineage: Lineage) -> Lineage:
+    def _call(self, call: dict[str, Any], maker: EventMaker, upstream: list[str], lineage: Lineage) -> Lineage:
         memory, call_id = self.memory, as_text(call.get("id")) or json_text([call.get("name"), call.get("args")])
         self._find_project(*as_object(call.get("args")).values())
         if agent := as_text(call.get("agentId")):
@@ -194,9 +193,9 @@ class Reader(LogReader):
             if piece.role == "tool":
                 memory.answered.add(as_text(call.get("id")) or "")
                 clock.now_ms = time_or_none(call.get("timestamp")) or clock.now_ms
-            turn = self._turn(reply.record_id, [piece], [event_id(SYSTEM, *upstream, piece.content_type, call_id)])
-            turn.model = reply.model
-            lineage = turn.offer(self._sink, clock, lineage)
+            maker.time_ms = clock.now_ms or 0
+            event = maker.event(piece, event_id(SYSTEM, *upstream, piece.content_type, call_id))
+            lineage = clock.offer(self._sink, [event], lineage)
         return lineage
 
 

@@ -7,11 +7,10 @@ from collections.abc import Iterable, Iterator
 from itertools import takewhile
 from typing import Any, NamedTuple
 
-from eventbus_pipeline.contract.json_input import ANY, MalformedError, as_object, decode
+from eventbus_pipeline.contract.json_input import ANY, MalformedError, as_count, as_object, decode
 from eventbus_pipeline.contract.wire import encode_line
 from eventbus_pipeline.sources.base import Extract, present
 from eventbus_pipeline.sources.logs import type_name
-from eventbus_pipeline.sources.turn import count_of
 
 KEY, VERSION = "opencode_extract", 1
 
@@ -96,7 +95,7 @@ def _rows(rows: list[Record], messages: list[Message]) -> Iterator[Record]:
 
 
 def _time(record: Record, name: str) -> int:
-    return count_of(as_object(record.get("time")).get(name))
+    return as_count(as_object(record.get("time")).get(name))
 
 
 def _without(record: Record, *names: str) -> Record:

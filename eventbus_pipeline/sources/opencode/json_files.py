@@ -6,9 +6,8 @@ from pathlib import Path
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.ids import sha_key
-from eventbus_pipeline.contract.json_input import as_object
+from eventbus_pipeline.contract.json_input import as_count, as_object
 from eventbus_pipeline.sources.opencode.extract import Message, Record, Session, record_of
-from eventbus_pipeline.sources.turn import count_of
 from eventbus_pipeline.storage.files import signature
 
 
@@ -30,7 +29,7 @@ def _messages(files: list[Path], folders: list[Path]) -> Iterator[Message]:
         for file, folder in zip(files, folders, strict=True)
         for message in _records([file])
     ]
-    yield from sorted(found, key=lambda pair: count_of(as_object(pair[0].get("time")).get("created")))
+    yield from sorted(found, key=lambda pair: as_count(as_object(pair[0].get("time")).get("created")))
 
 
 def _records(files: list[Path]) -> list[Record]:

@@ -1,25 +1,23 @@
 """Reads the extract of an OpenCode session. A fork repeats messages with their times, and under new ids."""
 
-from dataclasses import replace
 from typing import Any
 
 import msgspec
 
 from eventbus_pipeline.contract.errors import Code
 from eventbus_pipeline.contract.ids import sha_key
-from eventbus_pipeline.contract.json_input import ANY, as_list, as_object, as_text
+from eventbus_pipeline.contract.json_input import ANY, as_list, as_object, as_string, as_text
 from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.times import time_or_none
-from eventbus_pipeline.contract.wire import Facts, json_text
+from eventbus_pipeline.contract.wire import Facts, Source, json_text
 from eventbus_pipeline.sources.base import LogReader, Sink
 from eventbus_pipeline.sources.claude_blocks import piece_ids
-from eventbus_pipeline.sources.logs import LogClock, skip_record, type_of
+from eventbus_pipeline.sources.logs import LogMemory, skip_record, type_of
 from eventbus_pipeline.sources.opencode import rows
 from eventbus_pipeline.sources.opencode.extract import KEY, VERSION, role_of
 from eventbus_pipeline.sources.opencode.parts import counts_of, pieces_of, prompt_of
-from eventbus_pipeline.sources.piece import Piece
+from eventbus_pipeline.sources.piece import Piece, add_facts, aside
 from eventbus_pipeline.sources.tree import ROOT, Lineage
-from eventbus_pipeline.sources.turn import Turn, aside, text_of
 
 SYSTEM = "opencode"
 
@@ -35,16 +33,12 @@ class _Message(msgspec.Struct):
     parts: int = 0
 
 
-class _Memory(msgspec.Struct):
-    clock: LogClock = msgspec.field(default_factory=LogClock)
+class _Memory(LogMemory):
     message: _Message = msgspec.field(default_factory=_Message)
-    session: str | None = None
     is_subagent: bool = False
     is_newer: bool = False
-    began_ms: int = 0
-    """A message that is older was copied into the session."""
     last: Lineage = ROOT
-    before: dict[str, str | None] = {}
+    before: dict[str, str | None] = msgspec.field(default_factory=dict)
     """The event before each message."""
 
 
@@ -96,7 +90,7 @@ class Reader(LogReader):
     def _note(self, kind: str, body: dict[str, Any]) -> None:
         """The title, or a rollback that can still be taken back. The next title takes it back."""
         skip_record(self._sink, kind, known=kind in ("state", "revert"))
-        title, head = text_of(body.get("title")), self.memory.before.get(text_of(body.get("messageID")))
+        title, head = as_string(body.get("title")), self.memory.before.get(as_string(body.get("messageID")))
         note = Note(SYSTEM, self.memory.session, time_or_none(body.get("updated")), 2 if head else 1, head=head)
         note.title = None if title.startswith(_UNTITLED) else title or None
         if note.conversation_id and (head or kind == "state"):
@@ -146,7 +140,7 @@ class Reader(LogReader):
         tokens = {} if message.has_tokens else counts_of(end.get("tokens"), message.model)
         self._advance(as_object(end.get("time")).get("completed"))
         if error or tokens:
-            text = text_of(as_object(error.get("data")).get("message")) or text_of(error.get("name"))
+            text = as_string(as_object(error.get("data")).get("message")) or as_string(error.get("name"))
             piece = aside("error" if error else "token_count", text)
             self._offer(message.id or "end", [piece], json_text([self.memory.clock.now_ms, tokens]), tokens)
         else:
@@ -161,10 +155,10 @@ class Reader(LogReader):
         """`mark` is something of the record that a fork repeats. With its message's time it names the original."""
         memory, message = self.memory, self.memory.message
         agent = memory.session if memory.is_subagent else None
-        facts = Facts(agent=agent, copied=message.created_ms < memory.began_ms)
-        turn = Turn(SYSTEM, memory.session, record_id, pieces, piece_ids(pieces, SYSTEM, record_id), facts)
-        origins = piece_ids(pieces, SYSTEM, str(message.created_ms), str(message.model), mark)
-        # Sub-agents that start together may say the same at the same time.
-        own_facts: list[dict[str, str | None]] = [{"origin": None if agent else origin[4:]} for origin in origins]
-        turn = replace(turn, model=message.model, tokens=tokens or {}, own_facts=own_facts)
-        memory.last = turn.offer(self._sink, memory.clock, memory.last)
+        facts = Facts(agent=agent, copied=memory.is_copy(message.created_ms))
+        maker = memory.maker(Source(SYSTEM, record_id, self._sink.source_uri), facts, message.model)
+        events = maker.events(pieces, piece_ids(pieces, SYSTEM, record_id), tokens)
+        if not agent:  # sub-agents that start together may say the same at the same time
+            origins = piece_ids(pieces, SYSTEM, str(message.created_ms), str(message.model), mark)
+            events = [add_facts(event, origin=origin[4:]) for event, origin in zip(events, origins, strict=True)]
+        memory.last = memory.clock.offer(self._sink, events, memory.last)

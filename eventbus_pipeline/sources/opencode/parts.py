@@ -3,12 +3,11 @@
 from enum import Enum, auto
 from typing import Any
 
-from eventbus_pipeline.contract.json_input import as_list, as_object, as_text
+from eventbus_pipeline.contract.json_input import as_count, as_list, as_object, as_string, as_text
 from eventbus_pipeline.contract.wire import json_text
 from eventbus_pipeline.sources.base import Sink, present, token_counts
 from eventbus_pipeline.sources.logs import type_of
-from eventbus_pipeline.sources.piece import Piece
-from eventbus_pipeline.sources.turn import aside, count_of, text_of
+from eventbus_pipeline.sources.piece import Piece, aside
 
 
 class Becomes(Enum):
@@ -43,9 +42,9 @@ def counts_of(tokens: object, model: str | None) -> dict[str, int]:
     """Older versions passed on the provider's `output`, which has the thinking in it unless that is Google."""
     fields = as_object(tokens)
     cache = as_object(fields.get("cache"))
-    given, output, thinking = (count_of(fields.get(name)) for name in ("input", "output", "reasoning"))
-    read, written = count_of(cache.get("read")), count_of(cache.get("write"))
-    if total := count_of(fields.get("total")):
+    given, output, thinking = (as_count(fields.get(name)) for name in ("input", "output", "reasoning"))
+    read, written = as_count(cache.get("read")), as_count(cache.get("write"))
+    if total := as_count(fields.get("total")):
         is_apart = total >= given + read + written + output + thinking
     else:
         is_apart = "gemini" in (model or "").lower()
@@ -79,7 +78,7 @@ def pieces_of(sink: Sink, part: dict[str, Any], record_id: str) -> list[Piece]:
             return [Piece("text", "assistant", "", attachments=[_attachment(part)])]
         case Becomes.COMMAND:
             command = as_text(part.get("command"))
-            return [Piece("text", "user", text_of(part.get("prompt")), shown=command and f"/{command}")]
+            return [Piece("text", "user", as_string(part.get("prompt")), shown=command and f"/{command}")]
         case Becomes.CALL:
             return _call(part)
         case Becomes.TOKENS:
@@ -97,7 +96,7 @@ def _call(part: dict[str, Any]) -> list[Piece]:
     pieces = [Piece("tool_use", "assistant", json_text(state.get("input")), tool)]
     if state.get("status") in ("completed", "error"):
         failed = state["status"] == "error" or as_object(state.get("metadata")).get("exit") not in (None, 0)
-        text = text_of(state.get("output")) or text_of(state.get("error"))
+        text = as_string(state.get("output")) or as_string(state.get("error"))
         pieces.append(Piece("tool_result", "tool", text, tool | present(is_error=failed or None)))
         pieces[-1].attachments = [_attachment(as_object(file)) for file in as_list(state.get("attachments"))]
     return pieces

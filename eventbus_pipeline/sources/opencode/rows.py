@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from eventbus_pipeline.contract.json_input import as_list, as_object, as_text
+from eventbus_pipeline.contract.json_input import as_count, as_list, as_object, as_string, as_text
 from eventbus_pipeline.sources.logs import type_of
-from eventbus_pipeline.sources.turn import count_of, text_of
 
 Record = dict[str, Any]
 
@@ -18,7 +17,7 @@ def as_lines(row: Record) -> list[Record]:
     role = "assistant" if kind == "assistant" else "user"
     message = {"id": row.get("id"), "role": role, "time": time, "modelID": as_object(row.get("model")).get("id")}
     tokens = as_object(row.get("tokens"))
-    tokens = tokens | {"output": count_of(tokens.get("output")) + count_of(tokens.get("reasoning")), "reasoning": 0}
+    tokens = tokens | {"output": as_count(tokens.get("output")) + as_count(tokens.get("reasoning")), "reasoning": 0}
     end = {"time": time, "error": row.get("error") and {"data": row["error"]}, "tokens": tokens}
     if kind == "assistant":
         return [
@@ -30,7 +29,7 @@ def as_lines(row: Record) -> list[Record]:
         files = [_file(as_object(file)) for file in as_list(row.get("files"))]
         return [{"message": message, "parts": [{"type": "text", "text": row.get("text")}, *files]}]
     if kind in _BY_THE_TOOL:
-        text = "\n".join(filter(None, (text_of(row.get(name)) for name in ("text", "summary", "command", "output"))))
+        text = "\n".join(filter(None, (as_string(row.get(name)) for name in ("text", "summary", "command", "output"))))
         return [{"message": message, "parts": [{"type": "text", "text": text, "synthetic": True}]}, {"end": end}]
     return []
 
@@ -47,7 +46,7 @@ def _part(part: Record) -> Record:
         return older
     blocks = [as_object(block) for block in as_list(state.get("content"))]
     state = state | {
-        "output": "\n".join(filter(None, (text_of(block.get("text")) for block in blocks))),
+        "output": "\n".join(filter(None, (as_string(block.get("text")) for block in blocks))),
         "error": as_text(as_object(state.get("error")).get("message")),
         "metadata": state.get("structured") or state.get("metadata"),
         "attachments": [_file(block) for block in blocks if type_of(block) == "file"],

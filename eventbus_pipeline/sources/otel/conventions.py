@@ -68,7 +68,7 @@ def kind_of(attributes: Json) -> SpanKind:
 
 def tokens_of(attributes: Json) -> dict[str, int]:
     """All three count the cache's tokens in the input. A smaller input shows that this library did not."""
-    counts = token_counts(**{name: whole_number(first(attributes, names)) for name, names in _TOKENS.items()})
+    counts = token_counts(**{name: first(attributes, names) for name, names in _TOKENS.items()})
     uncached = counts.get("input", 0) - counts.get("cache_read", 0) - counts.get("cache_write", 0)
     return token_counts(**counts | {"input": uncached}) if uncached >= 0 else counts
 

@@ -11,7 +11,7 @@ from eventbus_pipeline.sources.otel import conventions
 from eventbus_pipeline.sources.otel.exchange import exchange
 from eventbus_pipeline.sources.otel.messages import MessageReader, written
 from eventbus_pipeline.sources.otel.otlp import Json, Sent, spans_in
-from eventbus_pipeline.sources.piece import Piece
+from eventbus_pipeline.sources.piece import EventMaker, Piece, aside
 
 SYSTEM = "otel_genai"
 OTHER_SPAN = "other_span"
@@ -54,7 +54,7 @@ class _SpanReader:
         kind = self._span.kind
         events = self._tool() if kind == "tool" else [] if kind == "embedding" else self._messages()
         if kind != "tool" and (tokens := conventions.tokens_of(self._attributes)):
-            events.append(self._own(Piece("token_count", "system", "", hidden=True), "tokens", self._span.end_us))
+            events.append(self._own(aside("token_count"), "tokens", self._span.end_us))
             events[-1].tokens, events[-1].model = tokens, self._model
         if not events:
             self._sink.note(Note(SYSTEM, self._conversation, span=self._span))
@@ -107,6 +107,5 @@ class _SpanReader:
         return self._event(piece, found, time_us, Facts(span=self._span, exchanged=exchanged))
 
     def _event(self, piece: Piece, name: str, time_us: int, facts: Facts) -> Event:
-        event = piece.to_event(name, time_us // 1000, Source(SYSTEM, self._record_id, self._sink.source_uri))
-        event.conversation_id, event.facts = self._conversation, facts
-        return event
+        source = Source(SYSTEM, self._record_id, self._sink.source_uri)
+        return EventMaker(source, self._conversation, time_us // 1000, facts).event(piece, name)

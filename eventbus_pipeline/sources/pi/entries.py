@@ -4,12 +4,11 @@ import re
 from enum import Enum, auto
 from typing import Any
 
-from eventbus_pipeline.contract.json_input import as_object, as_text
+from eventbus_pipeline.contract.json_input import as_object, as_string, as_text
 from eventbus_pipeline.contract.wire import Role, json_text
 from eventbus_pipeline.sources.base import Sink, present, token_counts
 from eventbus_pipeline.sources.logs import type_name, type_of
-from eventbus_pipeline.sources.piece import Piece
-from eventbus_pipeline.sources.turn import aside, count_of, text_of
+from eventbus_pipeline.sources.piece import Piece, aside
 
 SYSTEM = "pi"
 
@@ -50,7 +49,7 @@ def recognises(record: dict[str, Any]) -> bool:
 
 def counts_of(usage: object) -> dict[str, int]:
     """pi itself keeps cached tokens out of `input`, and thinking in `output`."""
-    fields = {name: count_of(count) for name, count in as_object(usage).items()}
+    fields = as_object(usage)
     return token_counts(
         input=fields.get("input"),
         output=fields.get("output"),
@@ -61,7 +60,7 @@ def counts_of(usage: object) -> dict[str, int]:
 
 
 def aside_of(sink: Sink, kind: str, fields: dict[str, Any], record_id: str) -> Piece:
-    return aside(kind, text_of(fields.get("summary")) or _joined(sink, fields.get("content"), record_id).text)
+    return aside(kind, as_string(fields.get("summary")) or _joined(sink, fields.get("content"), record_id).text)
 
 
 def pieces_of(sink: Sink, message: dict[str, Any], record_id: str) -> list[Piece]:
@@ -81,11 +80,11 @@ def pieces_of(sink: Sink, message: dict[str, Any], record_id: str) -> list[Piece
             tool = present(name=message.get("toolName"), call_id=message.get("toolCallId"), is_error=failed)
             return [Piece("tool_result", "tool", piece.text, tool or None, attachments=piece.attachments)]
         case "bashexecution":
-            command = text_of(message.get("command"))
+            command = as_string(message.get("command"))
             typed = Piece("text", "user", command, shown=f"!{command}")
-            return [typed, aside("shell_output", text_of(message.get("output")))]
+            return [typed, aside("shell_output", as_string(message.get("output")))]
         case "system":
-            sections = map(text_of, as_object(message.get("sections")).values())
+            sections = map(as_string, as_object(message.get("sections")).values())
             return [aside("text", "\n".join(filter(None, [_joined(sink, content, record_id).text, *sections])))]
         case "custom" | "hookmessage" | "branchsummary" | "compactionsummary":
             return [aside_of(sink, "custom_message", message, record_id)]

@@ -9,26 +9,21 @@ from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.contract.json_input import ANY, as_object, as_text
 from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.times import time_or_none
-from eventbus_pipeline.contract.wire import Facts
+from eventbus_pipeline.contract.wire import Event, Facts, Source
 from eventbus_pipeline.sources.base import LogReader, Sink
 from eventbus_pipeline.sources.claude_blocks import piece_ids
-from eventbus_pipeline.sources.logs import LogClock, skip_record, type_of
+from eventbus_pipeline.sources.logs import LogMemory, skip_record, type_of
 from eventbus_pipeline.sources.pi.entries import ENTRIES, SYSTEM, Becomes, aside_of, counts_of, pieces_of
-from eventbus_pipeline.sources.piece import Piece
+from eventbus_pipeline.sources.piece import Piece, add_facts, aside
 from eventbus_pipeline.sources.tree import ROOT, Lineage
-from eventbus_pipeline.sources.turn import Turn, aside
 
 _SESSION_FILE = re.compile(r"(?:^|[/\\])[^/\\_]*_([^/\\]+)\.jsonl$")
 
 
-class _Memory(msgspec.Struct):
-    clock: LogClock = msgspec.field(default_factory=LogClock)
-    session: str | None = None
-    forked_ms: int = 0
-    """An entry that is older was copied into the file."""
+class _Memory(LogMemory):
     began_without_ids: bool = False
     """pi gives such a log's entries random ids when it next opens it, so they are known by what they say."""
-    entries: dict[str, Lineage] = {}
+    entries: dict[str, Lineage] = msgspec.field(default_factory=dict)
     last_id: str | None = None
     last: Lineage = ROOT
     model: str | None = None
@@ -58,7 +53,7 @@ class Reader(LogReader):
         lineage = memory.entries.get(parent or "", ROOT) if goes_back else memory.last
         pieces = self._pieces(entry, kind, own_id or "") or [aside("branch")] * goes_back
         if pieces:
-            lineage = self._turn(entry, pieces, goes_back=goes_back).offer(sink, memory.clock, lineage)
+            lineage = memory.clock.offer(sink, self._events(entry, pieces, goes_back=goes_back), lineage)
         else:
             skip_record(sink, kind, known=becomes is not None)
         memory.last, memory.last_id = lineage, own_id
@@ -69,7 +64,7 @@ class Reader(LogReader):
         memory = self.memory
         parent = as_text(header.get("parentSession") or header.get("branchedFrom"))
         memory.session = as_text(header.get("id")) or memory.session
-        memory.forked_ms = (memory.clock.now_ms or 0) if parent else 0
+        memory.began_ms = (memory.clock.now_ms or 0) if parent else 0
         memory.began_without_ids = "thinkingLevel" in header
         memory.last, memory.last_id = ROOT, None
         if memory.session:
@@ -86,20 +81,21 @@ class Reader(LogReader):
             return [aside_of(self._sink, kind, entry, record_id)] if becomes is Becomes.ASIDE else []
         return pieces_of(self._sink, message, record_id)
 
-    def _turn(self, entry: dict[str, Any], pieces: list[Piece], *, goes_back: bool) -> Turn:
+    def _events(self, entry: dict[str, Any], pieces: list[Piece], *, goes_back: bool) -> list[Event]:
         memory, body = self.memory, as_object(entry.get("message")) or entry
         written_ms = time_or_none(body.get("timestamp")) or memory.clock.now_ms or 0
         said = sha_key(str(written_ms), *(f"{piece.role} {piece.text}" for piece in pieces))
         own_id = None if memory.began_without_ids else as_text(entry.get("id"))
         # An entry's id has only eight digits, and the session is no part of the event's: a fork has another.
         ids = piece_ids(pieces, SYSTEM, *((own_id, str(written_ms)) if own_id else (said,)))
-        turn = Turn(SYSTEM, memory.session, own_id or said, pieces, ids, tokens=counts_of(body.get("usage")))
-        turn.facts = Facts(moves_head=goes_back, copied=written_ms < memory.forked_ms)
-        if turn.facts.copied and own_id:  # its original may be in a log that began without ids
-            turn.own_facts = [{"copy_of": original} for original in piece_ids(pieces, SYSTEM, said)]
-        turn.model = as_text(body.get("model"))
+        facts, model = Facts(moves_head=goes_back, copied=memory.is_copy(written_ms)), as_text(body.get("model"))
         if body.get("role") == "assistant":
-            memory.model = turn.model
+            memory.model = model
         elif type_of(entry) in ("compaction", "branch_summary"):  # written by the session's model, and not saying so
-            turn.model = memory.model
-        return turn
+            model = memory.model
+        maker = memory.maker(Source(SYSTEM, own_id or said, self._sink.source_uri), facts, model)
+        events = maker.events(pieces, ids, counts_of(body.get("usage")))
+        if facts.copied and own_id:  # its original may be in a log that began without ids
+            for event, original in zip(events, piece_ids(pieces, SYSTEM, said), strict=True):
+                add_facts(event, copy_of=original)
+        return events

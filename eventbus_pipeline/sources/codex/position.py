@@ -1,4 +1,4 @@
-"""Turns a piece of a Codex log into an event of its thread."""
+"""Where a Codex log stands, and so what the event of its next piece gets: thread, parent, model and facts."""
 
 import msgspec
 
@@ -9,13 +9,11 @@ from eventbus_pipeline.sources.codex.ids import Chain, Said
 from eventbus_pipeline.sources.codex.records import SYSTEM
 from eventbus_pipeline.sources.codex.thread import Thread
 from eventbus_pipeline.sources.logs import LogClock
-from eventbus_pipeline.sources.piece import Piece
+from eventbus_pipeline.sources.piece import EventMaker, Piece
 from eventbus_pipeline.sources.tree import ROOT, Lineage
 
 
-class Writer(msgspec.Struct):
-    """Where the log stands, as far as every event needs to know."""
-
+class Position(msgspec.Struct):
     clock: LogClock = msgspec.field(default_factory=LogClock)
     chain: Chain = msgspec.field(default_factory=Chain)
     thread: Thread = msgspec.field(default_factory=Thread)
@@ -39,12 +37,12 @@ class Writer(msgspec.Struct):
         if origin and not copied:
             event_id = sink.settled_id(event_id, origin)
         source = Source(SYSTEM, record_id or event_id.removeprefix("evt_"), sink.source_uri)
-        event = piece.to_event(event_id, self.clock.now_ms or 0, source)
         agent = (thread.id or "agent") if thread.is_agent and not is_copy else None
-        event.facts = Facts(piece.shown, agent, ordinal=self.ordinal, copied=copied, origin=origin)
-        event.conversation_id, event.title, event.hidden = thread.id, self.title, piece.hidden or agent is not None
-        event.model = self.model if piece.role == "assistant" else None
-        event.timestamp_source = "conversation" if self.is_bare and not self.clock.is_own else None
+        facts = Facts(agent=agent, ordinal=self.ordinal, copied=copied, origin=origin)
+        dated_by = "conversation" if self.is_bare and not self.clock.is_own else None
+        maker = EventMaker(source, thread.id, self.clock.now_ms or 0, facts, self.model, self.title, dated_by)
+        event = maker.event(piece, event_id)
+        event.facts = event.facts or Facts()
         return event
 
     def event_beside(self, sink: Sink, piece: Piece, mark: str = "") -> Event:
@@ -52,11 +50,8 @@ class Writer(msgspec.Struct):
         return self.event(sink, piece, self.chain.id_beside(said), None, *filter(None, [mark]))
 
     def append(self, sink: Sink, event: Event) -> None:
-        following = self.lineage.attach(event, None)
-        if self.clock.offer(sink, event):
-            self.lineage = following
+        self.lineage = self.clock.offer(sink, [event], self.lineage)
 
     def attach(self, sink: Sink, event: Event) -> None:
         """It hangs on the thread, and nothing follows it."""
-        self.lineage.attach(event, None)
-        self.clock.offer(sink, event)
+        self.clock.offer(sink, [event], self.lineage)
