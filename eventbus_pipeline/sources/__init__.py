@@ -25,9 +25,9 @@ FORMATS: dict[str, Format] = {
         chatgpt.FORMAT,
         claude_export.FORMAT,
         deepseek.FORMAT,
-        *gemini_cli.FORMATS,  # before Claude Code, which would take its list of prompts for a log
         *claude_code.FORMATS,
         *codex.FORMATS,
+        *gemini_cli.FORMATS,
         otel.FORMAT,
         pi.FORMAT,
         *copilot_cli.FORMATS,
@@ -36,7 +36,7 @@ FORMATS: dict[str, Format] = {
         journal_extract.FORMAT,
     )
 }
-"""A record is of the first format that recognises it."""
+"""No record of a tool is recognised by two of them, so their order does not matter."""
 
 HOMES = tuple(found.home for found in FORMATS.values() if found.home)
 _STORES = tuple(found.store for found in FORMATS.values() if found.store)

@@ -100,5 +100,5 @@ class Line(msgspec.Struct, rename="camel", gc=False):
 def recognises(record: dict[str, Any]) -> bool:
     becomes = RECORDS.get(type_of(record))
     if becomes is Becomes.MESSAGE:
-        return "message" in record and not record.keys().isdisjoint(("uuid", "sessionId"))
+        return "message" in record and ("uuid" in record or ("sessionId" in record and type(record["message"]) is dict))
     return becomes is not None and not record.keys().isdisjoint(("sessionId", "leafUuid", "snapshot", "agentId"))
