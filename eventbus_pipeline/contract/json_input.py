@@ -28,8 +28,8 @@ class MalformedError(ValueError):
 
 def check_depth(data: bytes, limit: int) -> None:
     """Refuse JSON that nests deeper than the limit, before any parser recurses into it."""
-    if 2 * len(data) - len(data.replace(b"{", b"")) - len(data.replace(b"[", b"")) <= limit:
-        return  # too few brackets; `replace` counts them five times as fast as `count`
+    if data.count(b"{") + data.count(b"[") <= limit:
+        return
     skeleton = data.replace(b"\\\\", b"").replace(b'\\"', b"").translate(_ONE_BRACKET, _NOT_STRUCTURE)
     brackets = _STRING.sub(b"", skeleton.replace(b'""', b"")).partition(b'"')[0]
     depth = 0

@@ -12,13 +12,6 @@ from eventbus_pipeline.sources.piece import EventMaker
 
 def parents_first(parents: Mapping[str, str | None]) -> Iterator[str]:
     """Every node once, after its parent, whatever order the file has. Dangling parents and cycles lose nothing."""
-    nodes = list(parents)
-    if list(parents.values()) == [None, *nodes[:-1]]:  # no branch, and already in order
-        return iter(nodes)
-    return _depth_first(parents)
-
-
-def _depth_first(parents: Mapping[str, str | None]) -> Iterator[str]:
     children: dict[str | None, list[str]] = {}
     for node, parent in parents.items():
         children.setdefault(parent if parent in parents else None, []).append(node)
