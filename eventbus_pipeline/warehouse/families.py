@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eventbus_pipeline.ledger.keys import among
+from eventbus_pipeline.warehouse.meaning.groups import Groups
 from eventbus_pipeline.warehouse.summary import Summary
 
 Numbers = NDArray[np.int64]
@@ -105,25 +106,17 @@ class Directory:
 
 
 def _families(conversations: Numbers, links: NDArray[np.void]) -> Numbers:
-    """For each conversation, the place of the first of its family. Every conversation has its own key."""
+    """For each conversation, the place of the one that leads its family. Every conversation has its own key."""
     keys, holders = np.r_[conversations, links["key"]], np.r_[conversations, links["conversation"]]
     asked = among(keys, np.sort(links["key"][links["asks"]]))
     order = np.argsort(keys[asked])
     keys, holders = keys[asked][order], np.searchsorted(conversations, holders[asked][order])
     joined = (keys[1:] == keys[:-1]) & (holders[1:] != holders[:-1])
-    above: dict[int, int] = {}
-
-    def top(member: int) -> int:
-        while (parent := above.get(member, member)) != member:
-            above[member] = above.get(parent, parent)
-            member = above[member]
-        return member
-
-    for pair in set(zip(holders[1:][joined].tolist(), holders[:-1][joined].tolist(), strict=True)):
-        first, last = sorted(map(top, pair))
-        above[last] = first
+    groups = Groups[int]()
+    for one, other in set(zip(holders[1:][joined].tolist(), holders[:-1][joined].tolist(), strict=True)):
+        groups.join(one, other)
     family = np.arange(len(conversations))
-    family[list(above)] = list(map(top, list(above)))
+    family[list(groups.members)] = list(map(groups.leader, list(groups.members)))
     return family
 
 

@@ -1,11 +1,12 @@
 """Finds each event's best reading, and the one original among events that are copies of one another."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 
 import msgspec
 
 from eventbus_pipeline.warehouse.meaning.descent import Descent
+from eventbus_pipeline.warehouse.meaning.groups import Groups
 from eventbus_pipeline.warehouse.meaning.rows import Conversation, Decided, Row
 
 
@@ -27,49 +28,35 @@ def best_reading(event: Decided, descent: Descent) -> Row:
     return min(readings, key=rank)
 
 
-class _Groups:
-    def __init__(self) -> None:
-        self._above: dict[Hashable, Hashable] = {}
-
-    def top(self, member: Hashable) -> Hashable:
-        while (above := self._above.get(member, member)) != member:
-            self._above[member] = self._above.get(above, above)
-            member = self._above[member]
-        return member
-
-    def join(self, one: Hashable, other: Hashable) -> None:
-        top = self._above[self.top(one)] = self.top(other)
-        self._above[top] = top
-
-    def of(self, events: Iterable[Decided]) -> list[list[Decided]]:
-        """Without the events that were never joined to anything."""
-        groups: dict[Hashable, list[Decided]] = {}
-        for event in events:
-            if event.line.event_id in self._above:
-                groups.setdefault(self.top(event.line.event_id), []).append(event)
-        return list(groups.values())
-
-
 def mark_copies(events: list[Decided], descent: Descent) -> None:
     """Events with different ids can be one record: a copy got a new id, or a log was written anew."""
-    groups, replaced = _Groups(), set[str]()
+    groups = Groups[Hashable]()
     for event in events:
         if (said := event.best.facts) and (said.copied or said.copy_of or said.replaces or said.origin):
             own = event.line.event_id
             for other in filter(None, (own, said.copy_of, said.replaces, said.origin and f"origin {said.origin}")):
                 groups.join(own, other)
-            replaced.add(said.replaces or "")
-    if not replaced:  # as in every export, and most logs
+    if not groups.members:  # as in every export, and most logs
         return
     _join_by_likeness(events, groups, descent)
-    for group in (group for group in groups.of(events) if len(group) > 1):
+    replaced = {event.best.said.replaces for event in events}
+    for group in (group for group in _grouped(events, groups) if len(group) > 1):
         original = _original(group, replaced, descent)
         for event in group:
             if event is not original:
                 event.standing, event.original = "copy", original.line.event_id
 
 
-def _original(group: list[Decided], replaced: set[str], descent: Descent) -> Decided:
+def _grouped(events: list[Decided], groups: Groups[Hashable]) -> list[list[Decided]]:
+    """Without the events that were never joined to anything."""
+    found: dict[Hashable, list[Decided]] = {}
+    for event in events:
+        if event.line.event_id in groups.members:
+            found.setdefault(groups.leader(event.line.event_id), []).append(event)
+    return list(found.values())
+
+
+def _original(group: list[Decided], replaced: set[str | None], descent: Descent) -> Decided:
     rivals = frozenset(event.best.conversation for event in group)
 
     def rank(event: Decided) -> tuple[object, ...]:
@@ -88,12 +75,12 @@ def _original(group: list[Decided], replaced: set[str], descent: Descent) -> Dec
     return min(group, key=rank)
 
 
-def _join_by_likeness(events: list[Decided], groups: _Groups, descent: Descent) -> None:
+def _join_by_likeness(events: list[Decided], groups: Groups[Hashable], descent: Descent) -> None:
     """A copy that does not name its original is one with a record that says the same.
 
     That record is in an ancestor, or, for a sub-agent within a conversation, in that conversation's main thread.
     """
-    orphans = [e for group in groups.of(events) if all(_is_copy(e.best) for e in group) for e in group]
+    orphans = [e for group in _grouped(events, groups) if all(_is_copy(e.best) for e in group) for e in group]
     if not orphans:
         return
     originals: dict[tuple[Conversation, Hashable], str] = {}

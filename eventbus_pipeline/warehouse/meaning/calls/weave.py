@@ -2,14 +2,15 @@
 
 from eventbus_pipeline.warehouse.meaning.calls.history import Matches, Originals
 from eventbus_pipeline.warehouse.meaning.calls.spans import Call, exchanged
+from eventbus_pipeline.warehouse.meaning.groups import Groups
 from eventbus_pipeline.warehouse.meaning.rows import Decided, Row
 
 
 class Weaver:
     def __init__(self, events: dict[str, Decided]) -> None:
         self._events, self._originals = events, Originals()
-        self._joined: dict[str, str] = {}
-        """For a trace that goes on from an earlier one: that one's conversation."""
+        self._joined = Groups[str]()
+        """A trace that goes on from an earlier one is led by that one's conversation."""
         self._callers: dict[str, Call] = {}
         self._ends: dict[tuple[str, str | None], Row] = {}
         self._instructions: dict[tuple[str, str], Row] = {}
@@ -17,10 +18,7 @@ class Weaver:
         """The originals, each after its parent."""
 
     def conversation_of(self, call: Call) -> str:
-        found = call.group
-        while found in self._joined:
-            found = self._joined[found]
-        return found
+        return self._joined.leader(call.group)
 
     def add(self, call: Call) -> None:
         last = self._thread(call) if not call.is_wrapper and any(row.said.exchanged for row in call.rows) else None
@@ -43,9 +41,8 @@ class Weaver:
         follows = next((found for _, found in reversed(matches) if found and _was_seen(found)), None)
         matches += self._originals.of_input(call, follows)
         seen = [found for _, found in matches if found and _was_seen(found)]
-        if seen and not call.is_named and call.group not in self._joined:
-            earlier = self.conversation_of(self._callers[seen[-1].event_id])
-            self._joined |= {call.group: earlier} if earlier != call.group else {}
+        if seen and not call.is_named and self.conversation_of(call) == call.group:
+            self._joined.join(call.group, self._callers[seen[-1].event_id].group)
         conversation = self.conversation_of(call)
         known = max((at + 1 for at, (_, found) in enumerate(matches) if found), default=0)
         matches[known:known] = self._new_instructions(call, conversation)
