@@ -19,7 +19,7 @@ Numbers = NDArray[np.int64]
 
 _SHARD_ROWS = 20_000
 _PART = np.dtype([("file", "<i4"), ("conversation", "<i8"), ("fingerprint", "<i8"), ("rows", "<i4")])
-_LINK = np.dtype([("file", "<i4"), ("conversation", "<i8"), ("key", "<i8"), ("asks", "?")])
+_TIE = np.dtype([("file", "<i4"), ("conversation", "<i8"), ("key", "<i8"), ("asks", "?")])
 _PLACE = np.dtype([("conversation", "<i8"), ("fingerprint", "<i8"), ("shard", "<i4")])
 
 
@@ -34,42 +34,42 @@ class Shard:
 
 
 @dataclass
-class Directory:
+class ConversationIndex:
     """What each file holds of each conversation, and in which shard and state each conversation was last decided."""
 
     files: list[str] = field(default_factory=list)
     parts: NDArray[np.void] = field(default_factory=lambda: np.empty(0, _PART))
-    links: NDArray[np.void] = field(default_factory=lambda: np.empty(0, _LINK))
+    ties: NDArray[np.void] = field(default_factory=lambda: np.empty(0, _TIE))
     places: NDArray[np.void] = field(default_factory=lambda: np.empty(0, _PLACE))
 
     @classmethod
-    def load(cls, path: Path) -> "Directory":
+    def load(cls, path: Path) -> "ConversationIndex":
         with np.load(path) as saved:
-            return cls(saved["files"].tolist(), saved["parts"], saved["links"], saved["places"])
+            return cls(saved["files"].tolist(), saved["parts"], saved["ties"], saved["places"])
 
     def save(self, path: Path) -> None:
         with path.open("wb") as file:
-            np.savez(file, files=np.array(self.files, str), parts=self.parts, links=self.links, places=self.places)
+            np.savez(file, files=np.array(self.files, str), parts=self.parts, ties=self.ties, places=self.places)
 
     def update(self, forget: Collection[str], summaries: dict[str, Summary]) -> None:
         """Drop what is known of some files, and add these summaries."""
         self.files += sorted(summaries.keys() - set(self.files))
         numbers = {name: number for number, name in enumerate(self.files)}
         gone = [numbers[name] for name in forget if name in numbers]
-        parts, links = ([table[~np.isin(table["file"], gone)]] for table in (self.parts, self.links))
+        parts, ties = ([table[~np.isin(table["file"], gone)]] for table in (self.parts, self.ties))
         for name, summary in summaries.items():
             found = [(numbers[name], key, mark, summary.rows[key]) for key, mark in summary.fingerprints.items()]
             parts.append(np.array(found, _PART))
-            triples = np.frombuffer(summary.links, np.int64).reshape(-1, 3)
-            links.append(np.empty(len(triples), _LINK))
-            links[-1]["file"] = numbers[name]
-            links[-1]["conversation"], links[-1]["key"], links[-1]["asks"] = triples.T
-        self.parts, self.links = np.concatenate(parts), np.concatenate(links)
+            triples = np.frombuffer(summary.ties, np.int64).reshape(-1, 3)
+            ties.append(np.empty(len(triples), _TIE))
+            ties[-1]["file"] = numbers[name]
+            ties[-1]["conversation"], ties[-1]["key"], ties[-1]["asks"] = triples.T
+        self.parts, self.ties = np.concatenate(parts), np.concatenate(ties)
 
     def plan(self, sound: Collection[int]) -> list[Shard]:
-        """The shards to write, given those whose files are `sound`. The directory then speaks of the result."""
+        """The shards to write, given those whose files are `sound`. The index then speaks of the result."""
         conversations, owner = np.unique(self.parts["conversation"], return_inverse=True)
-        family = _families(conversations, self.links)
+        family = _families(conversations, self.ties)
         marks, rows, start = (np.full(len(conversations), value, np.int64) for value in (0, 0, 1 << 62))
         np.add.at(marks, family[owner], self.parts["fingerprint"] * (self.parts["conversation"] | 1))  # it may wrap
         np.add.at(rows, family[owner], self.parts["rows"])
@@ -105,10 +105,10 @@ class Directory:
         return np.argsort(np.argsort(np.array(self.files, str)))
 
 
-def _families(conversations: Numbers, links: NDArray[np.void]) -> Numbers:
+def _families(conversations: Numbers, ties: NDArray[np.void]) -> Numbers:
     """For each conversation, the place of the one that leads its family. Every conversation has its own key."""
-    keys, holders = np.r_[conversations, links["key"]], np.r_[conversations, links["conversation"]]
-    asked = among(keys, np.sort(links["key"][links["asks"]]))
+    keys, holders = np.r_[conversations, ties["key"]], np.r_[conversations, ties["conversation"]]
+    asked = among(keys, np.sort(ties["key"][ties["asks"]]))
     order = np.argsort(keys[asked])
     keys, holders = keys[asked][order], np.searchsorted(conversations, holders[asked][order])
     joined = (keys[1:] == keys[:-1]) & (holders[1:] != holders[:-1])

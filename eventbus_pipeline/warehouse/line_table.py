@@ -3,7 +3,6 @@
 import hashlib
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import compress
 from operator import attrgetter, xor
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,7 +17,8 @@ from eventbus_pipeline.contract.times import DAY_MS, start_ms
 from eventbus_pipeline.contract.wire import Event, Required, Source, json_text
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.warehouse.markup import readable
-from eventbus_pipeline.warehouse.meaning.rows import links_of, may_link, row_of
+from eventbus_pipeline.warehouse.meaning.rows import row_of
+from eventbus_pipeline.warehouse.meaning.ties import ties_of
 from eventbus_pipeline.warehouse.parquet import table_of, writer
 from eventbus_pipeline.warehouse.summary import Summary
 
@@ -85,8 +85,7 @@ def _add_rows(block: memoryview, day: int, first_line: int, columns: _Columns, s
     readings, keys = list(map(_encode, rows)), range(day << 32 | first_line, (day << 32 | first_line) + len(rows))
     conversations = [conversation_key(row.source_system, row.conversation_id) for row in rows]
     summary.add(conversations, map(xor, map(xxh3_of, readings), keys))
-    for conversation, row in compress(zip(conversations, rows, strict=True), map(may_link, rows)):
-        summary.link(conversation, links_of(row))
+    summary.tie(conversations, map(ties_of, rows))
     for name, value_of in _OF_THE_EVENT.items():
         columns[name] += map(value_of, events)
     columns["key"] += keys

@@ -76,7 +76,7 @@ def _meaning_table(meaning: Meaning) -> pa.Table:
     """A conversation's rows lie together."""
     grouped = defaultdict[Conversation, list[Decided]](list)
     for event in meaning.events:
-        grouped[event.best.source_system, event.best.conversation_id].append(event)
+        grouped[event.best.conversation].append(event)
     events, keys = list[Decided](), list[int]()
     for conversation, mine in grouped.items():
         events += mine

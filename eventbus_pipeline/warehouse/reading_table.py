@@ -20,7 +20,8 @@ from eventbus_pipeline.ledger.batches import BatchReader
 from eventbus_pipeline.ledger.entry import read_entry
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.warehouse.markup import readable
-from eventbus_pipeline.warehouse.meaning.rows import links_of, links_of_note, row_of
+from eventbus_pipeline.warehouse.meaning.rows import row_of
+from eventbus_pipeline.warehouse.meaning.ties import ties_of, ties_of_note
 from eventbus_pipeline.warehouse.parquet import SCHEMAS, read_table, writer
 from eventbus_pipeline.warehouse.summary import Summary
 
@@ -59,7 +60,7 @@ def _row(serial: int, reading: Reading, summary: Summary) -> dict[str, Any] | No
         note = reading.note
         row = {"kind": "note", "conversation": subject_key(note), "why": reading.why, "source_uri": reading.source_uri}
         row |= {"content": note.saved_text, "reading": json_text(msgspec.structs.replace(note, saved_text=None))}
-        summary.link(row["conversation"], links_of_note(note))
+        summary.tie([row["conversation"]], [ties_of_note(note)])
     elif isinstance(reading, Withdrawn):
         row = {"kind": "withdrawn", "conversation": reading.conversation, "event_id": f"evt_{reading.key}"}
         row["withdraws"] = reading.serial
@@ -73,7 +74,7 @@ def _of_event(serial: int, later: Later, summary: Summary) -> dict[str, Any]:
     event, row = later.event, row_of(later.event, later.event.content.encode())
     row.serial, row.has_line_text = serial, later.same_text is not None
     conversation = conversation_key(*row.conversation)
-    summary.link(conversation, [(later.line_conversation, True), *links_of(row)])
+    summary.tie([conversation], [[(later.line_conversation, True), *ties_of(row)]])
     return {
         **{"kind": "event", "conversation": conversation, "event_id": event.event_id, "why": later.why},
         **{"source_uri": event.source.source_uri, "is_revision": later.is_revision, "reading": json_text(row)},

@@ -15,7 +15,7 @@ class Summary:
     fingerprints: dict[int, int] = field(default_factory=dict)
     """By `conversation_key`: a number that changes with any of its rows in this file."""
     rows: Counter[int] = field(default_factory=Counter)
-    links: "array[int]" = field(default_factory=lambda: array("q"))
+    ties: "array[int]" = field(default_factory=lambda: array("q"))
     """Triples of a conversation, a key that it has, and whether it asks for that key."""
 
     def add(self, conversations: list[int], fingerprints: Iterable[int]) -> None:
@@ -25,6 +25,8 @@ class Summary:
             total = sum(map(itemgetter(1), rows), self.fingerprints.get(conversation, 0))
             self.fingerprints[conversation] = total & _63_BITS
 
-    def link(self, conversation: int, links: Iterable[tuple[int, bool]]) -> None:
-        for key, asks in links:
-            self.links.extend((conversation, key, asks))
+    def tie(self, conversations: list[int], ties: Iterable[list[tuple[int, bool]]]) -> None:
+        """Each argument has a value for each row."""
+        for conversation, of_row in zip(conversations, ties, strict=True):
+            for key, asks in of_row:
+                self.ties.extend((conversation, key, asks))

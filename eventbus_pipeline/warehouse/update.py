@@ -7,7 +7,7 @@ from typing import Any
 from eventbus_pipeline.storage.files import flushing, place, signature
 from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.storage.run import Run
-from eventbus_pipeline.warehouse.families import Directory, Shard
+from eventbus_pipeline.warehouse.families import ConversationIndex, Shard
 from eventbus_pipeline.warehouse.layout import Work
 from eventbus_pipeline.warehouse.line_table import LinesTask, write_lines
 from eventbus_pipeline.warehouse.meaning_table import ShardTask, write_shard
@@ -23,7 +23,7 @@ _ROW_COST_BYTES = 1000
 def update_tables(run: Run, work: Work, scratch: Path) -> None:
     """All files are drafted before any is placed, and `loaded.json` comes last, so a crash only costs work."""
     home, known = run.folder / "warehouse", directory_in(work.kept)
-    directory = Directory.load(home / known) if known else Directory()
+    directory = ConversationIndex.load(home / known) if known else ConversationIndex()
     drafts = {name: scratch / name.replace("/", "-") for name in work.sources}
     with flushing() as flush:
         summaries = _write_rows(run, work, drafts, flush)

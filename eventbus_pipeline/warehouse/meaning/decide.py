@@ -51,7 +51,7 @@ def decide(evidence: Evidence) -> Meaning:
         parent = events.get(event.best.parent_event_id or "")
         event.parent_event_id = parent.original if parent else event.best.parent_event_id
         for row in event.readings:
-            by_conversation.setdefault((row.source_system, row.conversation_id), []).append(row)
+            by_conversation.setdefault(row.conversation, []).append(row)
     noted, conversations = notes_by_conversation(list(notes.values()), events), {}
     for conversation in by_conversation.keys() | noted.keys():
         rows, mine = by_conversation.get(conversation, []), noted.get(conversation, [])

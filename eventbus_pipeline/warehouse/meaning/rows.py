@@ -1,12 +1,10 @@
 """A reading without its text, which is all that the decisions need, and what is decided about an event."""
 
-from collections.abc import Iterator
 from typing import Any, Literal
 
 import msgspec
 
-from eventbus_pipeline.contract.readings import LINE_SERIAL, Note, conversation_key, xxh3_of
-from eventbus_pipeline.contract.times import DAY_MS
+from eventbus_pipeline.contract.readings import LINE_SERIAL, xxh3_of
 from eventbus_pipeline.contract.wire import Event, Facts, Role
 from eventbus_pipeline.sources import FORMATS
 
@@ -15,10 +13,7 @@ Conversation = tuple[str, str | None]
 """Its source system and its id."""
 
 NO_FACTS = Facts()
-NEAR_MS = 600_000
-"""A listed prompt is looked for in other conversations only this near to its time."""
-
-_LOGS = {name for name, found in FORMATS.items() if found.is_log}
+LOGS = {name for name, found in FORMATS.items() if found.is_log}
 _NO_MESSAGE = {"thinking", "thoughts", "reasoning_recap", "attachment", "tool_use", "event"}
 _TELEMETRY = {"agent_action", "decision_trace", "realtime"}
 
@@ -98,7 +93,7 @@ def row_of(e: Event, content_utf8: bytes, imported: bool = False) -> Row:
     facts, text = e.facts, xxh3_of(content_utf8)
     shown = e.content if facts is None or facts.shown is None else facts.shown
     words = 0 if not shown or shown.isspace() else text or 1
-    if words and (shown is not e.content or (e.role == "user" and e.source.source_system in _LOGS)):
+    if words and (shown is not e.content or (e.role == "user" and e.source.source_system in LOGS)):
         words = xxh3_of(" ".join(shown.split()).encode()) or 1
     if facts and facts.shown is not None:
         facts = msgspec.structs.replace(facts, shown=None)
@@ -108,53 +103,3 @@ def row_of(e: Event, content_utf8: bytes, imported: bool = False) -> Row:
         e.conversation_id, e.parent_event_id, e.model, e.content_type, e.hidden, e.tool, e.attachments, e.citations,
         e.tokens, e.timestamp_source, e.thread_order, facts, imported, title,
     )  # fmt: skip
-
-
-def may_link(row: Row) -> bool:
-    return row.facts is not None or row.source_system in _LOGS
-
-
-def links_of(row: Row) -> Iterator[tuple[int, bool]]:
-    """Keys by which the row may concern another conversation, each with whether the row asks for it.
-
-    Conversations are decided together if one asks for a key that the other has.
-    """
-    if row.facts and (row.facts.span or row.facts.exchanged):
-        yield from _links_of_call(row)
-        return
-    if row.source_system not in _LOGS:
-        return
-    yield xxh3_of(row.record_id.encode()), False
-    said = row.said
-    if said.request and row.tokens:
-        yield xxh3_of(said.request.encode()), True
-    if said.stand_in:
-        width = DAY_MS if said.copied else NEAR_MS
-        yield from ((_words_key(row, width, step), True) for step in (-1, 0, 1))
-    elif row.is_prompt:
-        yield from ((_words_key(row, width, 0), False) for width in (NEAR_MS, DAY_MS))
-        if said.copied and said.origin:  # its file may not name the conversation that it came from
-            yield _words_key(row, NEAR_MS, 0), True
-
-
-def _links_of_call(row: Row) -> Iterator[tuple[int, bool]]:
-    """A call concerns the rest of its trace, and every call whose messages it may repeat."""
-    span, exchanged = row.said.span, row.said.exchanged
-    if span and span.trace != row.conversation_id:
-        yield conversation_key(row.source_system, span.trace), True
-    if exchanged and exchanged.stage != "instruction":
-        asks = exchanged.stage == "history" or exchanged.unanswered
-        yield from ((xxh3_of(key.encode()), asks) for key in (exchanged.path, exchanged.near) if key)
-
-
-def _words_key(row: Row, width: int, step: int) -> int:
-    return xxh3_of(b"%d %d %d" % (row.words, width, row.timestamp_ms // width + step))
-
-
-def links_of_note(note: Note) -> Iterator[tuple[int, bool]]:
-    if note.record_id:
-        yield xxh3_of(note.record_id.encode()), True
-    if note.span:
-        yield conversation_key(note.source_system, note.span.trace), True
-    if note.parent_conversation_id:
-        yield conversation_key(note.source_system, note.parent_conversation_id), True

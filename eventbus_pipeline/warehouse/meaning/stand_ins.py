@@ -3,8 +3,10 @@
 from collections.abc import Callable, Iterable
 
 from eventbus_pipeline.contract.times import DAY_MS
-from eventbus_pipeline.warehouse.meaning.rows import NEAR_MS, Decided, Row
+from eventbus_pipeline.warehouse.meaning.rows import Decided, Row
 
+NEAR_MS = 600_000
+"""A listed prompt is looked for in other conversations only this near to its time."""
 _SAME_MOMENT_MS = 3000
 
 _Logged = tuple[Row, Decided]

@@ -4,7 +4,7 @@ A conversation's thread is made of its own readings, copies among them, so that 
 knows nothing of its forks. Where readings name different parents, all of them are ancestors.
 """
 
-from eventbus_pipeline.warehouse.meaning.rows import NO_FACTS, Decided, Row
+from eventbus_pipeline.warehouse.meaning.rows import Decided, Row
 
 _Key = tuple[int, int]
 """The latest time on the way from the root to here, and the number of steps. A parent's is less than its child's."""
@@ -18,18 +18,17 @@ def order_conversation(rows: list[Row], events: dict[str, Decided], head: str | 
     conversation_id, ranked = rows[0].conversation_id, []
     for agent, mine in threads.items():
         nodes, parents = _graph(mine, events)
-        keys, is_linked = _keys(nodes, parents), any(parents.values())
+        keys, is_tree = _keys(nodes, parents), any(parents.values())
         leaf = events[head].original if head in events else None
-        branch = _branch(nodes, parents, keys, leaf) if is_linked else nodes.keys()
+        branch = _branch(nodes, parents, keys, leaf) if is_tree else nodes.keys()
         for node in nodes:
             event = events[node]
-            best = event.best
-            said = best.facts or NO_FACTS
+            best, said = event.best, event.best.said
             if best.conversation_id == conversation_id and said.agent == agent:
                 event.on_latest_branch = node in branch or said.stand_in is not None
                 if said.resumes_at is not None and not event.parent_event_id:
                     event.parent_event_id = min(parents[node], default=None)
-                ranked.append((keys[node], best.record_id if is_linked else "", event.key, event))
+                ranked.append((keys[node], best.record_id if is_tree else "", event.key, event))
     ranked.sort()  # no two have the same `key`, so the events themselves are never compared
     position = 0
     for place, (_, _, _, event) in enumerate(ranked, 1):

@@ -20,7 +20,7 @@ from genai_prices.types import (
 )
 
 from eventbus_pipeline.contract.times import DAY_MS, start_ms
-from eventbus_pipeline.warehouse.prices.rates import Rate, spans
+from eventbus_pipeline.warehouse.prices.rates import Rate, stretches
 
 _MILLION = 1_000_000
 
@@ -37,7 +37,7 @@ def listed_rates(model: str) -> list[Rate]:
         _ms_of_day(t) for c in conditions if isinstance(c, TimeOfDateConstraint) for t in (c.start_time, c.end_time)
     ]
     rates = []
-    for from_ms, until_ms in spans(days):
+    for from_ms, until_ms in stretches(days):
         for opens, closes in pairwise(sorted({0, *clocks, DAY_MS})):
             price = found.model.get_prices(datetime.fromtimestamp(((from_ms or 0) + opens) / 1000, UTC))
             tiers = [
@@ -55,7 +55,7 @@ def listed_rates(model: str) -> list[Rate]:
                     up_to_tokens=up_to,
                     **_slopes(price, context=(above or 0) + 1),
                 )
-                for above, up_to in spans(tiers)
+                for above, up_to in stretches(tiers)
                 if _is_by_the_token(price)
             ]
     return rates

@@ -29,7 +29,7 @@ class Rate(msgspec.Struct, frozen=True, kw_only=True):
     """These two bound the request's whole input, cached or not."""
 
 
-def spans(edges: Iterable[int]) -> list[tuple[int | None, int | None]]:
+def stretches(edges: Iterable[int]) -> list[tuple[int | None, int | None]]:
     """The stretches into which the edges cut a line without ends."""
     return list(pairwise([None, *sorted(set(edges)), None]))
 

@@ -111,8 +111,8 @@ def _shards(folder: DataFolder, known: dict[str, _Shard]) -> dict[str, _Shard]:
 
 def _package_hash() -> str:
     """Of genai-prices, whose data is among its modules, and of the code here. Neither is imported for it."""
-    package, digest = find_spec("genai_prices"), xxh3_64()
+    package, hasher = find_spec("genai_prices"), xxh3_64()
     for module in filter(None, [package.origin if package else None, __file__]):
         for path in sorted(Path(module).parent.glob("*.py")):
-            digest.update(path.read_bytes())
-    return digest.hexdigest()
+            hasher.update(path.read_bytes())
+    return hasher.hexdigest()

@@ -14,7 +14,7 @@ Matches = list[tuple[Row, Row | None]]
 
 
 class Originals:
-    """The messages of the calls so far. Each key here has its counterpart in `links_of`."""
+    """The messages of the calls so far. Each key here has its counterpart in `ties_of`."""
 
     def __init__(self) -> None:
         self._by_key: dict[Hashable, list[Row]] = {}
