@@ -58,8 +58,8 @@ class Header(msgspec.Struct):
         return dollars(self.cost_usd) + "+" * bool(self.unpriced_tokens)
 
 
-class Turn(msgspec.Struct):
-    """An event."""
+class ShownEvent(msgspec.Struct):
+    """An event, with the columns of the view `events` that a reader is shown."""
 
     event_id: str
     parent_event_id: str | None
@@ -106,21 +106,21 @@ class Relative:
 @dataclass
 class Conversation:
     header: Header
-    turns: list[Turn]
+    events: list[ShownEvent]
     """In thread order."""
     relatives: list[Relative] = field(default_factory=list)
 
     def as_seen(self, also: str | None = None) -> "Conversation":
         """The messages of the latest branch, and the event `also`. All of it if it has no message, as a trace."""
-        turns = [t for t in self.turns if (t.is_message and t.on_latest_branch) or t.event_id == also]
-        return Conversation(self.header, turns, self.relatives) if self.header.messages else self
+        events = [e for e in self.events if (e.is_message and e.on_latest_branch) or e.event_id == also]
+        return Conversation(self.header, events, self.relatives) if self.header.messages else self
 
     def as_json(self) -> dict[str, Any]:
         return {
             "schema_version": "conversation.v1",
             **msgspec.to_builtins(self.header),
             "children": [kin.header.conversation_id for kin in self.relatives if kin.relation == "child"],
-            "events": [msgspec.to_builtins(turn) | {"kind": turn.kind} for turn in self.turns],
+            "events": [msgspec.to_builtins(event) | {"kind": event.kind} for event in self.events],
         }
 
 

@@ -17,7 +17,7 @@ from eventbus_pipeline.analysis import html_pages, markdown_pages
 from eventbus_pipeline.analysis.choices import check_source, projects_named
 from eventbus_pipeline.analysis.conversation import Conversation
 from eventbus_pipeline.analysis.export_folder import file_names, is_made_from, objection_to_replacing, sealed
-from eventbus_pipeline.analysis.lookup import TURN_COLUMNS, Key, read_headers, read_turns, relatives_of
+from eventbus_pipeline.analysis.lookup import EVENT_COLUMNS, Key, read_headers, read_events, relatives_of
 from eventbus_pipeline.contract.errors import Fault, invalid_argument
 from eventbus_pipeline.settings import Settings
 from eventbus_pipeline.storage.files import make_folder, publish, write_atomically
@@ -77,7 +77,7 @@ def export(folder: DataFolder, out: Path, form: str, selection: Selection) -> Ex
         workers.expect(_RENDERING_COST * sum(page.extent.bytes for page in changed))
         progress = Progress("Exporting", len(changed))
         with tempfile.TemporaryDirectory(prefix=".eventbus-", dir=make_folder(out)) as scratch:
-            tasks = ((form, Path(scratch), batch) for batch in _with_turns(connection, changed))
+            tasks = ((form, Path(scratch), batch) for batch in _with_events(connection, changed))
             for written, faults in workers.map(_write_pages, tasks):
                 exported.written += written
                 exported.faults += faults
@@ -95,7 +95,7 @@ def _check_out(folder: DataFolder, out: Path) -> None:
 
 
 def _pages(connection: DuckDBPyConnection, out: Path, form: str, selection: Selection) -> list[_Page]:
-    """Oldest first, and still without their turns."""
+    """Oldest first, and still without their events."""
     check_source(connection, selection.source)
     projects = None if selection.project is None else projects_named(connection, selection.project)
     headers, extents = read_headers(connection), _extents(connection, selection)
@@ -121,7 +121,7 @@ def _extents(connection: DuckDBPyConnection, selection: Selection) -> dict[Key, 
     in_range = f"CAST(written_at AS DATE) BETWEEN '{selection.first or date.min}' AND '{selection.last or date.max}'"
     rows = connection.execute(
         f"""SELECT source_system, conversation_id, min(day), max(day), sum(strlen(readable_content) + 200),
-            CAST(sum(hash(CAST(place AS VARCHAR) || ' ' || hash({TURN_COLUMNS}))) AS VARCHAR), bool_or({in_range})
+            CAST(sum(hash(CAST(place AS VARCHAR) || ' ' || hash({EVENT_COLUMNS}))) AS VARCHAR), bool_or({in_range})
         FROM events WHERE standing = 'original' AND conversation_id IS NOT NULL GROUP BY ALL"""
     ).fetchall()
     return {(source, conversation_id): _Extent(*rest) for source, conversation_id, *rest in rows}
@@ -148,12 +148,12 @@ def _batches(pages: list[_Page], most_bytes: int) -> Iterator[list[_Page]]:
         yield batch
 
 
-def _with_turns(connection: DuckDBPyConnection, pages: list[_Page]) -> Iterator[list[_Page]]:
+def _with_events(connection: DuckDBPyConnection, pages: list[_Page]) -> Iterator[list[_Page]]:
     for batch in _batches(pages, _READ_BYTES):
         days = min(page.extent.first_day for page in batch), max(page.extent.last_day for page in batch)
-        turns = read_turns(connection, [page.conversation.header.key for page in batch], days)
+        events = read_events(connection, [page.conversation.header.key for page in batch], days)
         whole = [
-            p._replace(conversation=replace(p.conversation, turns=turns[p.conversation.header.key])) for p in batch
+            p._replace(conversation=replace(p.conversation, events=events[p.conversation.header.key])) for p in batch
         ]
         yield from _batches(whole, _TASK_BYTES)
 

@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 from duckdb import DuckDBPyConnection
 
-from eventbus_pipeline.analysis.conversation import Conversation, Header, Relative, Turn
+from eventbus_pipeline.analysis.conversation import Conversation, Header, Relative, ShownEvent
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.warehouse.query import connected
@@ -16,7 +16,7 @@ from eventbus_pipeline.warehouse.views import literal
 Key = tuple[str, str | None]
 """A source system and a conversation's id."""
 
-TURN_COLUMNS = """event_id, parent_event_id, written_at, role, readable_content, model, content_type, is_message,
+EVENT_COLUMNS = """event_id, parent_event_id, written_at, role, readable_content, model, content_type, is_message,
     coalesce(on_latest_branch, true), agent_id, tool, attachments"""
 
 _CANDIDATES_SHOWN = 8
@@ -49,8 +49,8 @@ def find_conversation(folder: DataFolder, given: str) -> tuple[Conversation, str
         headers = read_headers(connection, f"{in_source} AND ({related})")
         if (header := headers.get((source, conversation_id))) is None:  # all that it holds is copied or withdrawn
             return _lone_event(connection, source, event_id or ""), event_id
-        turns = read_turns(connection, [header.key], None)[header.key]
-        return Conversation(header, turns, relatives_of(headers)[header.key]), event_id
+        events = read_events(connection, [header.key], None)[header.key]
+        return Conversation(header, events, relatives_of(headers)[header.key]), event_id
 
 
 def text_literal(text: str) -> str:
@@ -76,35 +76,39 @@ def relatives_of(headers: dict[Key, Header]) -> dict[Key, list[Relative]]:
     return found
 
 
-def read_turns(
+def read_events(
     connection: DuckDBPyConnection, keys: Iterable[Key], days: tuple[date, date] | None
-) -> dict[Key, list[Turn]]:
+) -> dict[Key, list[ShownEvent]]:
     """`days` are the first and last on which their lines lie, if known. Files of other days are then left unread."""
-    found: dict[Key, list[Turn]] = {key: [] for key in keys}
+    found: dict[Key, list[ShownEvent]] = {key: [] for key in keys}
     ids = ", ".join(text_literal(conversation_id or "") for _, conversation_id in found)
     within = f"AND day BETWEEN '{days[0]}' AND '{days[1]}'" if days else ""
     rows = connection.execute(
-        f"""SELECT source_system, conversation_id, {TURN_COLUMNS} FROM events
+        f"""SELECT source_system, conversation_id, {EVENT_COLUMNS} FROM events
         WHERE standing = 'original' AND conversation_id IN ({ids}) {within} ORDER BY place"""
     ).fetchall()
     for source, conversation_id, *row in rows:
         if (source, conversation_id) in found:
-            found[source, conversation_id].append(_turn(row))
+            found[source, conversation_id].append(_shown_event(row))
     return found
 
 
-def _turn(row: Iterable[Any]) -> Turn:
-    turn = Turn(*row)
-    turn.tool, turn.attachments = (msgspec.json.decode(str(text or "null")) for text in (turn.tool, turn.attachments))
-    return turn
+def _shown_event(row: Iterable[Any]) -> ShownEvent:
+    event = ShownEvent(*row)
+    event.tool, event.attachments = (
+        msgspec.json.decode(str(text or "null")) for text in (event.tool, event.attachments)
+    )
+    return event
 
 
 def _lone_event(connection: DuckDBPyConnection, source: str, event_id: str) -> Conversation:
-    rows = connection.execute(f"SELECT {TURN_COLUMNS} FROM events WHERE event_id = {text_literal(event_id)}").fetchall()
+    rows = connection.execute(
+        f"SELECT {EVENT_COLUMNS} FROM events WHERE event_id = {text_literal(event_id)}"
+    ).fetchall()
     if not rows:
         raise _refusal("That id names only copies of events.", "Give more of it, or the id of a search hit.")
-    turn = _turn(rows[0])
-    return Conversation(Header(source, None, None, turn.ts, turn.ts), [turn])
+    event = _shown_event(rows[0])
+    return Conversation(Header(source, None, None, event.ts, event.ts), [event])
 
 
 def _resolve(connection: DuckDBPyConnection, given: str) -> tuple[Key, str | None]:

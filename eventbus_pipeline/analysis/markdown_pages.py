@@ -76,7 +76,7 @@ def _step(step: Step) -> Iterator[str]:
         yield harmless(step.text)
         yield from attached
         return
-    kind = "failure" if step.has_failed else "example" if step.turn.kind.startswith("tool") else "quote"
+    kind = "failure" if step.has_failed else "example" if step.event.kind.startswith("tool") else "quote"
     blocks = [fenced(step.text), *(fenced(result.content) for result in step.results), *attached]
     body = "\n\n".join(blocks).replace("\n", "\n> ")
     yield f"> [!{kind}]- {literally(step.label)}: {literally(step.gist)}\n> {body}"

@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from eventbus_pipeline.analysis.conversation import Conversation, Header, Turn, shortened
+from eventbus_pipeline.analysis.conversation import Conversation, Header, ShownEvent, shortened
 from eventbus_pipeline.analysis.figures import dollars
 
 _LABELS = {"prompt": "User", "reply": "Assistant", "thinking": "Thinking", "tool_result": "Tool result"}
@@ -16,55 +16,55 @@ _TELLING = ("description", "command", "cmd", "pattern", "query", "file_path", "p
 
 @dataclass
 class Step:
-    """A turn. That of a tool's call comes with its results."""
+    """An event. That of a tool's call comes with its results."""
 
-    turn: Turn
+    event: ShownEvent
     is_speech: bool
     """It is shown open. Other steps are folded, where the format can."""
-    results: list[Turn] = field(default_factory=list)
+    results: list[ShownEvent] = field(default_factory=list)
     started: "Section | None" = None
     """The turns of the sub-agent that the call started."""
 
     @property
     def label(self) -> str:
-        turn = self.turn
-        if turn.kind == "tool_call":
-            return shortened(turn.of_tool("name") or "Tool", _GIST_CHARACTERS)
-        return _LABELS.get(turn.kind) or (turn.role.capitalize() if self.is_speech else "Context")
+        event = self.event
+        if event.kind == "tool_call":
+            return shortened(event.of_tool("name") or "Tool", _GIST_CHARACTERS)
+        return _LABELS.get(event.kind) or (event.role.capitalize() if self.is_speech else "Context")
 
     @property
     def stamp(self) -> str:
-        model = self.turn.model if self.turn.role == "assistant" else None
-        return " · ".join(filter(None, [f"{self.turn.ts:%Y-%m-%d %H:%M}", shortened(model or "", _GIST_CHARACTERS)]))
+        model = self.event.model if self.event.role == "assistant" else None
+        return " · ".join(filter(None, [f"{self.event.ts:%Y-%m-%d %H:%M}", shortened(model or "", _GIST_CHARACTERS)]))
 
     @property
     def has_failed(self) -> bool:
-        return any((turn.tool or {}).get("is_error") is True for turn in (self.turn, *self.results))
+        return any((event.tool or {}).get("is_error") is True for event in (self.event, *self.results))
 
     @property
     def gist(self) -> str:
         """What a folded step shows of itself."""
         arguments = self._arguments()
-        telling = next((arguments[name] for name in _TELLING if arguments.get(name)), self.turn.content)
+        telling = next((arguments[name] for name in _TELLING if arguments.get(name)), self.event.content)
         return shortened(" ".join(map(str, telling)) if isinstance(telling, list) else str(telling), _GIST_CHARACTERS)
 
     @property
     def text(self) -> str:
         """Arguments are set out one under the other, since JSON would put a whole file on one line."""
         if not (arguments := self._arguments()):
-            return self.turn.content
+            return self.event.content
         values = {name: v if isinstance(v, str) else msgspec.json.encode(v).decode() for name, v in arguments.items()}
         return "\n".join(f"{name}:\n{v}" if "\n" in v else f"{name}: {v}" for name, v in values.items())
 
     @property
     def attachments(self) -> list[str]:
-        items = (item for turn in (self.turn, *self.results) for item in turn.attachments or [])
+        items = (item for event in (self.event, *self.results) for item in event.attachments or [])
         names = (item.get("name") or item.get("url") or item.get("mime_type") or item.get("kind") for item in items)
         return [shortened(str(name or "file"), 2 * _GIST_CHARACTERS) for name in names]
 
     def _arguments(self) -> dict[str, Any]:
         try:
-            return msgspec.json.decode(self.turn.content, type=dict) if self.turn.kind == "tool_call" else {}
+            return msgspec.json.decode(self.event.content, type=dict) if self.event.kind == "tool_call" else {}
         except (msgspec.DecodeError, RecursionError):
             return {}
 
@@ -84,23 +84,23 @@ def sections_of(conversation: Conversation) -> list[Section]:
     """The latest branch, the other branches, and each sub-agent's turns. None is empty."""
     latest, others, agents = Section(None), Section("Other branches"), dict[str, Section]()
     calls: dict[str, Step] = {}
-    for turn in conversation.turns:
-        if turn.kind == "tool_result" and (call := calls.get(turn.of_tool("call_id") or turn.parent_event_id or "")):
-            call.results.append(turn)
+    for event in conversation.events:
+        if event.kind == "tool_result" and (call := calls.get(event.of_tool("call_id") or event.parent_event_id or "")):
+            call.results.append(event)
             continue
-        if not (turn.content.strip() or turn.attachments or turn.tool):
+        if not (event.content.strip() or event.attachments or event.tool):
             continue
         # Nobody saw a sub-agent's turns, or a trace, but they are what a reader of them came for.
-        is_unseen_talk = turn.kind == "context" and (turn.agent_id or not conversation.header.messages)
-        step = Step(turn, turn.is_message or bool(is_unseen_talk and turn.role != "system"))
-        if turn.kind == "tool_call":
-            calls[turn.of_tool("call_id") or turn.event_id] = step
-        if turn.agent_id and not conversation.header.is_sub_agent:
-            agents.setdefault(turn.agent_id, Section(f"Sub-agent {len(agents) + 1}")).steps.append(step)
+        is_unseen_talk = event.kind == "context" and (event.agent_id or not conversation.header.messages)
+        step = Step(event, event.is_message or bool(is_unseen_talk and event.role != "system"))
+        if event.kind == "tool_call":
+            calls[event.of_tool("call_id") or event.event_id] = step
+        if event.agent_id and not conversation.header.is_sub_agent:
+            agents.setdefault(event.agent_id, Section(f"Sub-agent {len(agents) + 1}")).steps.append(step)
         else:
-            (latest if turn.on_latest_branch else others).steps.append(step)
+            (latest if event.on_latest_branch else others).steps.append(step)
     for call in calls.values():
-        call.started = next(filter(None, (agents.get(turn.of_tool("agent_id") or "") for turn in call.results)), None)
+        call.started = next(filter(None, (agents.get(event.of_tool("agent_id") or "") for event in call.results)), None)
     return [section for section in (latest, others, *agents.values()) if section.steps]
 
 

@@ -38,17 +38,17 @@ def _text(text: str, style: str = "") -> Text:
 
 
 def _heading(step: Step, focus: str | None) -> Text:
-    colour = "yellow" if not step.is_speech else "cyan" if step.turn.role == "user" else "green"
+    colour = "yellow" if not step.is_speech else "cyan" if step.event.role == "user" else "green"
     heading = Text.assemble(
         _text(step_heading(step), f"bold {'red' if step.has_failed else colour}"), "  ", _text(step.stamp, "dim")
     )
-    is_focus = focus in [turn.event_id for turn in (step.turn, *step.results)]
+    is_focus = focus in [event.event_id for event in (step.event, *step.results)]
     return Text.assemble(heading, "  ", _text(focus, "reverse")) if focus and is_focus else heading
 
 
 def _body(step: Step) -> Iterator[RenderableType]:
     if step.is_speech:
-        yield _text(step.text) if step.turn.role == "user" else _markdown(step.text)
+        yield _text(step.text) if step.event.role == "user" else _markdown(step.text)
     else:
         yield Padding(_text(step.text), (0, 0, 0, 2), expand=False)
     yield from (Padding(_text(result.content, "dim"), (0, 0, 0, 4), expand=False) for result in step.results)
