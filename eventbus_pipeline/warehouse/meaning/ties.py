@@ -18,8 +18,10 @@ def ties_of(row: Row) -> list[Tie]:
     if row.source_system not in LOGS:
         return []
     said, ties = row.said, [(_key(row.record_id), False)]
-    if said.request and row.tokens:
-        ties.append((_key(said.request), True))
+    if said.request:
+        ties.append((_key(said.request), bool(row.tokens or said.usage)))
+    if said.saved_as:
+        ties.append((_key(said.saved_as), False))
     if said.stand_in:
         ties += [(_words_key(row, DAY_MS if said.copied else NEAR_MS, step), True) for step in (-1, 0, 1)]
     elif row.is_prompt:
@@ -32,7 +34,7 @@ def ties_of(row: Row) -> list[Tie]:
 def ties_of_note(note: Note) -> list[Tie]:
     others = filter(None, (note.span and note.span.trace, note.parent_conversation_id))
     ties = [(conversation_key(note.source_system, other), True) for other in others]
-    return ties + [(_key(name), True) for name in (note.record_id,) if name]
+    return ties + [(_key(name), True) for name in (note.record_id, note.saved_as) if name]
 
 
 def _ties_of_call(row: Row) -> list[Tie]:
