@@ -4,7 +4,8 @@ Never write one of the zips again. For a new version of a format, add another be
 
 `data_folder_v1.zip` has version 1 of every stored format. `data_folder_v1_logs.zip` is what the same release made of
 logs and exports that its readers were wrong about. `data_folder_v2.zip` has the ledger with batches and readings.
-`data_folder_v2_spans.zip` has spans in the journal, and extracts of OpenCode's database.
+`data_folder_v2_spans.zip` has spans in the journal, and extracts of OpenCode's database. `data_folder_0.2.zip`
+is by release 0.2, with its inbox, `state` and warehouse: grown logs, a waiver, and a file that is held back.
 """
 
 import shutil
@@ -14,8 +15,8 @@ from pathlib import Path
 import pytest
 
 from eventbus_pipeline import Publisher, rebuild, verify
-from eventbus_pipeline_tests.support.harness import Bus
-from eventbus_pipeline_tests.support.inputs import trace_event
+from eventbus_pipeline_tests.support.harness import Bus, lines
+from eventbus_pipeline_tests.support.inputs import event_line, trace_event
 from eventbus_pipeline_tests.support.library import answers
 
 BACKUP = ("ledger", "raw", "journal", "waivers")
@@ -42,6 +43,19 @@ def test_it_opens_and_goes_on(bus, name):
     assert bus.sql("SELECT count(*), count(DISTINCT source_system) FROM events") == [(count + 2, 9)]
     assert bus.sql("SELECT revised_content FROM revisions WHERE bus_content = 'draft'") == [("final",)]
     assert bus.sql("SELECT count(*) FROM runs WHERE errors[1].code = 'TIMESTAMP_OUT_OF_RANGE'") == [(1,)]
+
+
+def test_a_folder_of_the_second_release_goes_on_with_its_open_fault(bus):
+    before = unpack("0.2", bus).files("eventbus/daily")
+    assert "held back      inbox/torn.jsonl" in bus.cli("status").out
+    verify(data=bus.root, deep=True)
+    (bus.root / "inbox/torn.jsonl").unlink()
+    with (bus.root / "inbox/mixed.jsonl").open("a") as file:
+        file.write(lines(event_line("evt_2")))
+    assert bus.run().counters.admitted == 2  # one was waiting at the door
+    assert all(bus.files()[name].startswith(data) for name, data in before.items())
+    assert bus.sql("SELECT body FROM thread_messages") == [("appended",)]
+    assert bus.cli("status", "--check").code == 0
 
 
 def test_its_spans_and_extracts_are_read_again_without_their_batches(bus):
