@@ -10,6 +10,8 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
+import psutil
+
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 
 # The guard waits for the end of a pipe that only the owner can write to. It then ends the group, itself included.
@@ -34,7 +36,7 @@ class Group:
 
     def keep_guarded(self) -> None:
         """A dead guard is reaped only once the next has joined: until then it keeps the group in being."""
-        if os.waitid(os.P_PID, self._guard.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT):
+        if psutil.Process(self._guard.pid).status() == psutil.STATUS_ZOMBIE:
             dead, self._guard = self._guard, self._start_guard(self._id)
             dead.communicate()
 
