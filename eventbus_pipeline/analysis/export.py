@@ -17,7 +17,7 @@ from eventbus_pipeline.analysis import html_pages, markdown_pages
 from eventbus_pipeline.analysis.choices import check_source, projects_named
 from eventbus_pipeline.analysis.conversation import Conversation
 from eventbus_pipeline.analysis.export_folder import file_names, is_made_from, objection_to_replacing, sealed
-from eventbus_pipeline.analysis.lookup import EVENT_COLUMNS, Key, read_headers, read_events, relatives_of
+from eventbus_pipeline.analysis.lookup import EVENT_COLUMNS, Key, read_events, read_headers, relatives_of
 from eventbus_pipeline.contract.errors import Fault, invalid_argument
 from eventbus_pipeline.settings import Settings
 from eventbus_pipeline.storage.files import make_folder, publish, write_atomically

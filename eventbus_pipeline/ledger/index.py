@@ -70,6 +70,8 @@ class Ledger:
     def load(cls, folder: DataFolder) -> "Ledger":
         """Raises if an entry that it has to read is damaged, or of a newer version."""
         with locked(folder, "ledger"):
+            if folder.read_only:
+                return cls(folder)._caught_up()
             path = make_folder(folder / "state") / Path(_INDEX).name
             try:
                 ledger = cls(folder, path)

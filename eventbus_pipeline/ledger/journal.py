@@ -111,6 +111,11 @@ def transaction(folder: DataFolder, extracted: int = 0) -> Iterator[Journal]:
     """
     try:
         with storage_errors(), locked(folder, "journal"):
+            if folder.read_only:
+                with closing(sqlite3.connect(f"{(folder / JOURNAL).as_uri()}?mode=ro", uri=True)) as connection:
+                    _version_of(connection)
+                    yield Journal(connection)
+                return
             make_folder((folder / JOURNAL).parent)
             with closing(sqlite3.connect(folder / JOURNAL, isolation_level=None, timeout=30)) as connection:
                 connection.execute("PRAGMA journal_mode = PERSIST")
@@ -124,10 +129,15 @@ def transaction(folder: DataFolder, extracted: int = 0) -> Iterator[Journal]:
         raise StorageError(Fault(Code.STORAGE_UNAVAILABLE, f"The journal: {error}.", source_uri=JOURNAL)) from error
 
 
-def _prepare(connection: sqlite3.Connection, folder: DataFolder, extracted: int) -> None:
-    version = connection.execute("PRAGMA user_version").fetchone()[0]
+def _version_of(connection: sqlite3.Connection) -> int:
+    version: int = connection.execute("PRAGMA user_version").fetchone()[0]
     if version not in (0, _VERSION):
         raise UnknownVersionError(unknown_version(f"journal.v{version}", f"journal.v{_VERSION}", JOURNAL))
+    return version
+
+
+def _prepare(connection: sqlite3.Connection, folder: DataFolder, extracted: int) -> None:
+    version = _version_of(connection)
     if version and (not extracted or Journal(connection).last_position >= extracted):
         return
     connection.execute("BEGIN")

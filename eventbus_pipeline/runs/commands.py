@@ -11,7 +11,7 @@ from eventbus_pipeline.contract.run_record import RunRecord
 from eventbus_pipeline.contract.times import checked_day
 from eventbus_pipeline.ledger import waivers
 from eventbus_pipeline.runs.audit import audit
-from eventbus_pipeline.storage.folder import DataFolder, StrPath
+from eventbus_pipeline.storage.folder import DataFolder, StrPath, even_if_unwritable
 from eventbus_pipeline.storage.locks import locked
 from eventbus_pipeline.storage.records import alerting, recording
 from eventbus_pipeline.storage.run import Run
@@ -44,10 +44,14 @@ def verify(
     if not (folder / "eventbus").is_dir():
         remedy = "Check --data: it names the folder that holds `eventbus`."
         raise EventBusError(Fault(Code.MISSING_DAILY_FILE, f"There is no bus in {folder.root}.", remedy))
-    with command(folder, "verify") as current:
-        if faults := audit(current, *checked_range(first, last), deep=deep):
-            raise error_for(*faults)
-    return current.record
+
+    def check(folder: DataFolder) -> RunRecord:
+        with command(folder, "verify") as current:
+            if faults := audit(current, *checked_range(first, last), deep=deep):
+                raise error_for(*faults)
+        return current.record
+
+    return even_if_unwritable(folder, check)
 
 
 def rebuild(days: Iterable[Day], *, data: StrPath | None = None) -> RunRecord:

@@ -5,16 +5,17 @@ from dataclasses import asdict, dataclass
 from typing import Any, Final
 
 from eventbus_pipeline.admission.stage import journal_backlog
+from eventbus_pipeline.bus.checks import load_manifest
 from eventbus_pipeline.bus.plan import days_waiting, events_not_due
 from eventbus_pipeline.bus.seals import SEALS, events_in
-from eventbus_pipeline.contract.errors import EventBusError, Fault, storage_errors
+from eventbus_pipeline.contract.errors import EventBusError, Fault
 from eventbus_pipeline.contract.run_record import RunRecord
 from eventbus_pipeline.ledger.held_back import HeldBack, held_back
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.waivers import Waivers
 from eventbus_pipeline.runs.audit import audit_faults, damaged_days
 from eventbus_pipeline.storage.alerts import untold
-from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.storage.folder import DataFolder, even_if_unwritable
 from eventbus_pipeline.storage.locks import is_at_work
 from eventbus_pipeline.storage.records import records_newest_first, unrecorded
 
@@ -63,37 +64,47 @@ class Status:
 
 
 def status_of(folder: DataFolder) -> Status:
-    with storage_errors():
-        try:
-            ledger, faults = Ledger.load(folder), list[Fault]()
-        except EventBusError as error:
-            ledger, faults = Ledger(), list(error.faults)
-        with unrecorded(folder) as run:
-            damaged = damaged_days(run, ledger)
-        last_run = next((record for record in records_newest_first(folder) if record.command == "run"), None)
-        is_running = is_at_work(folder)
-        held: dict[str, HeldBack] = {}
-        try:
-            held = dict(sorted(held_back(folder).items()))
-            faults += [fault for item in held.values() for fault in item.faults]
-            if last_run and (last_run.finished_at or not is_running):
-                faults += _still_open(folder, last_run)
-        except EventBusError as error:  # a damaged waiver
-            faults += error.faults
-        faults += audit_faults(folder)
-        return Status(
-            days=folder.days_with_manifest(),
-            events=events_in(SEALS.load(folder)),
-            days_waiting=[day for day in days_waiting(folder, ledger) if day not in damaged],
-            events_not_due=events_not_due(ledger),
-            door_backlog=journal_backlog(folder, ledger),
-            last_run=last_run,
-            is_running=is_running,
-            faults=[*(fault for found in damaged.values() for fault in found), *dict.fromkeys(faults)],
-            held_back=held,
-            failures_untold=untold(folder),
-            unknown_types=ledger.unknown_types(),
-        )
+    return even_if_unwritable(folder, _status)
+
+
+def _status(folder: DataFolder) -> Status:
+    try:
+        ledger, faults = Ledger.load(folder), list[Fault]()
+    except EventBusError as error:
+        ledger, faults = Ledger(), list(error.faults)
+    with unrecorded(folder) as run:
+        damaged = damaged_days(run, ledger)
+    last_run = next((record for record in records_newest_first(folder) if record.command == "run"), None)
+    is_running = is_at_work(folder)
+    held: dict[str, HeldBack] = {}
+    try:
+        held = dict(sorted(held_back(folder).items()))
+        faults += [fault for item in held.values() for fault in item.faults]
+        if last_run and (last_run.finished_at or not is_running):
+            faults += _still_open(folder, last_run)
+    except EventBusError as error:  # a damaged waiver
+        faults += error.faults
+    faults += audit_faults(folder)
+    return Status(
+        days=folder.days_with_manifest(),
+        events=_events(folder),
+        days_waiting=[day for day in days_waiting(folder, ledger) if day not in damaged],
+        events_not_due=events_not_due(ledger),
+        door_backlog=journal_backlog(folder, ledger),
+        last_run=last_run,
+        is_running=is_running,
+        faults=[*(fault for found in damaged.values() for fault in found), *dict.fromkeys(faults)],
+        held_back=held,
+        failures_untold=untold(folder),
+        unknown_types=ledger.unknown_types(),
+    )
+
+
+def _events(folder: DataFolder) -> int:
+    """A day that could not be given a seal is counted by its manifest."""
+    seals = SEALS.load(folder)
+    manifests = (load_manifest(folder, day) for day in folder.days_with_manifest() if day not in seals)
+    return events_in(seals) + sum(found.counts.events_total for found in manifests if not isinstance(found, Fault))
 
 
 def _still_open(folder: DataFolder, run: RunRecord) -> list[Fault]:

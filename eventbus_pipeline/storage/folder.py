@@ -1,13 +1,16 @@
 """Where everything lies in a data folder."""
 
 import os
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeVar
 
-from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
+from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, StorageError, storage_errors
 from eventbus_pipeline.contract.times import is_day
 from eventbus_pipeline.storage.files import Signature, make_folder, names_in, signature
 
+T = TypeVar("T")
 StrPath = str | os.PathLike[str]
 
 JOURNAL = "journal/journal.sqlite"
@@ -29,6 +32,8 @@ def manifest_path(day: str) -> str:
 @dataclass(frozen=True)
 class DataFolder:
     root: Path
+    read_only: bool = False
+    """Then nothing is written for the sake of later commands: no lock file, index, seal or run record."""
 
     @classmethod
     def at(cls, data: StrPath | None = None) -> "DataFolder":
@@ -85,6 +90,8 @@ class DataFolder:
 
     def prepare(self) -> None:
         """Create what a user looks for, and keep git away from everything that the product writes."""
+        if self.read_only:
+            return
         for name in ("inbox", "eventbus/daily", "eventbus/manifest"):
             make_folder(self.root / name)
         ignore = self.root / ".gitignore"
@@ -92,3 +99,13 @@ class DataFolder:
         if missing := [f"/{name}\n" for name in OWN_NAMES if f"/{name}" not in text.splitlines()]:
             with ignore.open("a", encoding="utf-8") as file:
                 file.write(("\n" if text else "/.gitignore\n") + "".join(missing))
+
+
+def even_if_unwritable(folder: DataFolder, look: Callable[[DataFolder], T]) -> T:
+    """For a command that only looks. On a read-only copy or a full disk it looks again, and writes nothing."""
+    try:
+        with storage_errors():
+            return look(folder)
+    except StorageError:
+        with storage_errors():
+            return look(replace(folder, read_only=True))

@@ -24,12 +24,12 @@ def locked(folder: DataFolder, name: str, *, announce: bool = False, wait: bool 
 
     Without `wait`, a lock that is taken raises BlockingIOError.
     """
-    path = make_folder(folder / "locks") / name
+    path = folder / "locks" / name
     hold = (threading.get_ident(), path)
-    if hold in _held:
+    if hold in _held or (folder.read_only and not os.access(path, os.R_OK)):
         yield False
         return
-    descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o600)
+    descriptor = os.open(path, os.O_RDONLY) if folder.read_only else _open(path)
     try:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -46,10 +46,17 @@ def locked(folder: DataFolder, name: str, *, announce: bool = False, wait: bool 
         os.close(descriptor)
 
 
+def _open(path: Path) -> int:
+    return os.open(make_folder(path.parent) / path.name, os.O_RDWR | os.O_CREAT, 0o600)
+
+
 @contextmanager
 def workspace(folder: DataFolder, name: str, *, announce: bool = False) -> Iterator[Path]:
     """Hold the lock and yield an empty scratch folder, on the same file system, that goes with it."""
     with locked(folder, name, announce=announce) as outermost:
+        if folder.read_only:
+            yield Path(os.devnull)  # whatever is written in it fails
+            return
         home = make_folder(folder / "tmp") / name
         if outermost:
             shutil.rmtree(home, ignore_errors=True)
@@ -63,7 +70,7 @@ def workspace(folder: DataFolder, name: str, *, announce: bool = False) -> Itera
 
 def take_lock(folder: DataFolder, name: str, *, shared: bool = False) -> int:
     """A descriptor that holds the lock until every copy of it is closed, those in child processes too."""
-    descriptor = os.open(make_folder(folder / "locks") / name, os.O_RDWR | os.O_CREAT, 0o600)
+    descriptor = _open(folder / "locks" / name)
     try:
         fcntl.flock(descriptor, fcntl.LOCK_SH if shared else fcntl.LOCK_EX)
     except BaseException:
@@ -84,7 +91,7 @@ def at_work(folder: DataFolder) -> Iterator[None]:
 
 def sweep(folder: DataFolder) -> None:
     """Remove the scratch folders of processes that died."""
-    for name in names_in(folder / "tmp"):
+    for name in () if folder.read_only else names_in(folder / "tmp"):
         with suppress(BlockingIOError), locked(folder, name, wait=False) as outermost:
             if outermost:
                 shutil.rmtree(folder / "tmp" / name, ignore_errors=True)

@@ -119,6 +119,8 @@ def _save(run: Run, errors: list[Fault], *, finished: bool) -> None:
     record.errors = carried
     record.status = "error" if carried or errors else "success" if did_something else "empty_success"
     record.finished_at = iso(now_ms()) if finished else None
+    if run.folder.read_only:
+        return
     with workspace(run.folder, "records") as scratch:
         data = _encoded(record.model_copy(update={"errors": [*carried, *errors]}))
         write_atomically(run.folder.run_record(record.run_id), data, scratch)

@@ -51,7 +51,8 @@ class StateFile(Generic[T]):
             return {}
 
     def save(self, folder: DataFolder, items: dict[str, T], scratch: Path) -> None:
-        write_atomically(folder / self.relative, msgspec.json.encode(_Items(self.version, items)), scratch)
+        if not folder.read_only:
+            write_atomically(folder / self.relative, msgspec.json.encode(_Items(self.version, items)), scratch)
 
     def update(self, folder: DataFolder, changes: dict[str, T]) -> None:
         if changes:

@@ -50,6 +50,26 @@ def _audit(event, arguments):
 sys.addaudithook(_audit)
 
 
+class _Unwritable:
+    def __init__(self, root, number):
+        self.root, self.number = str(root), number
+
+    def operation(self, name, path, changes):
+        if changes and str(path).startswith(self.root):
+            raise OSError(self.number, os.strerror(self.number), str(path))
+
+
+@contextmanager
+def unwritable(root, number=errno.EROFS):
+    """Every change under the folder fails, also for the superuser."""
+    global _current
+    _current = _Unwritable(root, number)
+    try:
+        yield
+    finally:
+        _current = None
+
+
 @contextmanager
 def failing(root, at, kill=False):
     """`at` is a number, or a function of an operation's name and path."""
