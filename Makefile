@@ -6,19 +6,19 @@ APT := $(if $(filter 0,$(shell id -u)),,sudo) env DEBIAN_FRONTEND=noninteractive
 export DAGSTER_DISABLE_TELEMETRY := 1
 
 # The sample has a bus of its own: a bus is append-only, and synthetic events must never reach yours.
-OWN_DATA := $(or $(DATA),$(EVENTBUS_DATA),data)
-RUN_DATA := $(if $(EXPORT),$(OWN_DATA),data/sample-bus)
+OWN_DATA := $(if $(DATA),--data "$(DATA)")
+RUN_DATA := $(if $(EXPORT),$(OWN_DATA),--data data/sample-bus)
 RUN_INPUT := $(or $(EXPORT),data/sample)
 
 .PHONY: run ui test lint test-long test-ui test-celery test-crashes test-daemon soak test-install test-floors fuzz bench bench-peers schemas constraints
 
 run: .venv/.base
-	$(BIN)/eventbus run --data "$(RUN_DATA)" "$(RUN_INPUT)"
-	$(BIN)/eventbus query --data "$(RUN_DATA)" \
+	$(BIN)/eventbus run $(RUN_DATA) "$(RUN_INPUT)"
+	$(BIN)/eventbus query $(RUN_DATA) \
 		"SELECT started_at::DATE AS day, title, messages, tool_calls FROM conversations ORDER BY started_at DESC LIMIT 5"
 
 ui: .venv/.base
-	$(BIN)/eventbus ui --data "$(OWN_DATA)" $(if $(PORT),--port $(PORT))
+	$(BIN)/eventbus ui $(OWN_DATA) $(if $(PORT),--port $(PORT))
 
 test: .venv/.dev
 	$(BIN)/pytest -q -n 2 --dist worksteal

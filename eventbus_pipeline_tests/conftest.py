@@ -13,6 +13,7 @@ from eventbus_pipeline_tests.support.library import fill
 
 for name in [name for name in os.environ if name.startswith("EVENTBUS_") or name == "DAGSTER_HOME"]:
     del os.environ[name]
+os.environ["XDG_CONFIG_HOME"] = f"{os.devnull}/none"  # so that no test finds, or notes, the person's own data folder
 os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
 
 # Waiting for the disk to flush is a third of the tests' time. `--basetemp` puts their folders on a disk all the same.

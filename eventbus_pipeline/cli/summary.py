@@ -95,10 +95,10 @@ def _fault_lines(faults: Sequence[Fault]) -> list[str]:
     return [*lines, f"… and {more:,} more, in the run record."] if more else lines
 
 
-def print_error(error: EventBusError, folder: DataFolder, data_flag: str, *, kept_going: bool = False) -> None:
+def print_error(error: EventBusError, folder: DataFolder | None, data_flag: str, *, kept_going: bool = False) -> None:
     for line in _fault_lines(error.faults):
         complain(line)
-    if error.run_id and folder.run_record(error.run_id).exists():
+    if error.run_id and folder and folder.run_record(error.run_id).exists():
         complain(f"Run record: {folder.run_record(error.run_id)}")
         if any(fault.waiver_key for fault in error.faults):
             command = f'eventbus waive {error.run_id}{data_flag} --reason "…"'

@@ -16,10 +16,10 @@ import msgspec
 import zstandard
 
 from eventbus_pipeline.contract.readings import READING, Reading, serial_of
+from eventbus_pipeline.contract.versions import require_version
 from eventbus_pipeline.ledger.entry import Entry
 from eventbus_pipeline.storage.files import BLOCK_BYTES, sync
 from eventbus_pipeline.storage.folder import DataFolder
-from eventbus_pipeline.storage.versioned import require_version
 
 BATCH_VERSION: Final = "batch.v1"
 BATCHES = "ledger/batches"

@@ -10,9 +10,9 @@ from typing import Final
 import msgspec
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
+from eventbus_pipeline.contract.versions import require_version
 from eventbus_pipeline.storage.files import names_in
 from eventbus_pipeline.storage.folder import DataFolder
-from eventbus_pipeline.storage.versioned import require_version
 
 LEDGER_VERSION: Final = "ledger_entry.v2"
 

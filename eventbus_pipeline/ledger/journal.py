@@ -23,12 +23,12 @@ from eventbus_pipeline.contract.errors import (
 from eventbus_pipeline.contract.producers.base import Stored, Submission, first_one_wins
 from eventbus_pipeline.contract.producers.registry import CONTRACTS
 from eventbus_pipeline.contract.times import iso, now_ms
+from eventbus_pipeline.contract.versions import require_version
 from eventbus_pipeline.contract.wire import encode_line, json_text
 from eventbus_pipeline.ledger.raw import kept_lines
 from eventbus_pipeline.storage.files import make_folder, names_in
 from eventbus_pipeline.storage.folder import JOURNAL, DataFolder
 from eventbus_pipeline.storage.locks import locked
-from eventbus_pipeline.storage.versioned import require_version
 
 EXTRACT_VERSION = "journal_row.v1"
 

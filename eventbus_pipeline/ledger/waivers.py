@@ -7,6 +7,7 @@ import msgspec
 
 from eventbus_pipeline.contract.errors import Fault, invalid_argument
 from eventbus_pipeline.contract.times import iso, now_ms
+from eventbus_pipeline.contract.versions import require_version
 from eventbus_pipeline.contract.wire import encode_document
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.files import Signature, names_in, signature, write_atomically
@@ -14,7 +15,6 @@ from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import workspace
 from eventbus_pipeline.storage.records import full_run_id, read_record
 from eventbus_pipeline.storage.run import Run
-from eventbus_pipeline.storage.versioned import require_version
 
 WAIVER_VERSION: Final = "waiver.v1"
 

@@ -14,10 +14,12 @@ T = TypeVar("T")
 StrPath = str | os.PathLike[str]
 
 JOURNAL = "journal/journal.sqlite"
+OWNERS = "owners.json"
 OWN_PRICES = "prices.toml"
 OWN_NAMES = (
     *("inbox", "raw", "ledger", "journal", "waivers", "eventbus", "run_records", "quarantine"),
     *("staged", "warehouse", "state", "locks", "tmp", "dagster", "events.duckdb", "events.duckdb.wal"),
+    *("health", "held_back", OWNERS),
 )
 
 
@@ -37,20 +39,30 @@ class DataFolder:
 
     @classmethod
     def at(cls, data: StrPath | None = None) -> "DataFolder":
-        """The folder given, else `EVENTBUS_DATA`, else `./data`."""
-        return cls(Path(data or os.environ.get("EVENTBUS_DATA") or "data").expanduser().resolve())
+        """The folder given, else `EVENTBUS_DATA`, else a bus in `./data`, else the one of `init`, else `./data`."""
+        data = data or os.environ.get("EVENTBUS_DATA")
+        if not data and not cls(Path("data")).holds_a_bus:
+            from eventbus_pipeline.storage.user_settings import noted_data_folder  # noqa: PLC0415
+
+            data = noted_data_folder()
+        return cls(Path(data or "data").expanduser().resolve())
 
     @classmethod
     def existing(cls, data: StrPath | None) -> "DataFolder":
         """For commands that look at a bus, so that a mistyped path is not taken for an empty one."""
         folder = cls.at(data)
-        if not folder.root.is_dir():
-            remedy = "Check --data, or begin with `eventbus run`."
+        is_by_chance = not data and not os.environ.get("EVENTBUS_DATA")  # any project may have a folder `data`
+        if not folder.root.is_dir() or (is_by_chance and not folder.holds_a_bus and not (folder / "inbox").is_dir()):
+            remedy = "Name yours with --data, or begin with `eventbus init`."
             raise EventBusError(Fault(Code.INVALID_ARGUMENT, f"There is no data folder at {folder.root}.", remedy))
         return folder
 
     def __truediv__(self, relative: str) -> Path:
         return self.root / relative
+
+    @property
+    def holds_a_bus(self) -> bool:
+        return any(os.path.exists(self.root / name) for name in ("eventbus/daily", "ledger/00000001.json"))  # noqa: PTH110
 
     @property
     def inbox(self) -> Path:

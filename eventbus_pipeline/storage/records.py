@@ -8,13 +8,13 @@ from contextlib import closing, contextmanager, suppress
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, error_for, invalid_argument, storage_errors
 from eventbus_pipeline.contract.run_record import RUN_RECORD_VERSION, RunRecord
 from eventbus_pipeline.contract.times import iso, now_ms
+from eventbus_pipeline.contract.versions import require_version
 from eventbus_pipeline.settings import Settings
 from eventbus_pipeline.storage import alerts
 from eventbus_pipeline.storage.files import names_in, publish, signature, write_atomically
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import sweep, workspace
 from eventbus_pipeline.storage.run import Run
-from eventbus_pipeline.storage.versioned import require_version
 from eventbus_pipeline.storage.workers import Workers
 
 _SHORTEST_ID = 4

@@ -1,4 +1,4 @@
-"""JSON files that carry a `schema_version`, so that a newer one is refused and never misread."""
+"""Small JSON files that commands keep for one another."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import Any, Generic, TypeVar
 
 import msgspec
 
-from eventbus_pipeline.contract.errors import UnknownVersionError, unknown_version
+from eventbus_pipeline.contract.versions import require_version
 from eventbus_pipeline.storage.files import write_atomically
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import workspace
@@ -14,22 +14,9 @@ from eventbus_pipeline.storage.locks import workspace
 T = TypeVar("T")
 
 
-class _Versioned(msgspec.Struct):
-    schema_version: str
-
-
 class _Items(msgspec.Struct, Generic[T]):
     schema_version: str
     items: dict[str, T]
-
-
-def require_version(data: bytes, known: str, place: str, *, or_older: bool = False) -> str:
-    """The version found. Raises `UnknownVersionError`, or ValueError if the bytes name no version."""
-    found = msgspec.json.decode(data, type=_Versioned).schema_version
-    name, _, number = known.rpartition(".v")
-    if found != known and not (or_older and found in (f"{name}.v{older}" for older in range(1, int(number)))):
-        raise UnknownVersionError(unknown_version(found, known, place))
-    return found
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from eventbus_pipeline.cli.arguments import AddCommand, add_range, data_flag, port
 from eventbus_pipeline.cli.summary import print_partial_run, print_run, print_status
-from eventbus_pipeline.cli.terminal import say
+from eventbus_pipeline.cli.terminal import complain, say
 from eventbus_pipeline.contract.errors import EventBusError
 from eventbus_pipeline.storage.folder import DataFolder
 
@@ -14,6 +14,11 @@ TITLE = "Collecting"
 
 
 def add_commands(add: AddCommand) -> None:
+    init = add("init", _init, "make your data folder, link your tools' folders, and read them")
+    init.add_argument("folder", nargs="?", type=Path, metavar="DIR", help="default: ~/.local/share/eventbus")
+    init.add_argument("--owner", metavar="NAME", help="whose conversations these are (default: your login name)")
+    init.add_argument("--machine", metavar="NAME", help="default: this machine's name")
+
     link = add("link", _link, "link folders into the inbox, and list the links")
     link.add_argument("paths", nargs="*", type=Path, metavar="PATH", help="default: the folders of the known tools")
 
@@ -31,18 +36,34 @@ def add_commands(add: AddCommand) -> None:
     status.add_argument("--format", choices=("text", "json"), default="text")
 
 
+def _init(options: Namespace) -> None:
+    from eventbus_pipeline.runs.setup import make_own
+
+    folder = make_own(options.folder or options.data, options.owner, options.machine)
+    say(f"Your data folder is {folder.root}")
+    if (first := DataFolder.at()) != folder:
+        complain(f"Here, commands use {first.root} unless you give --data, for EVENTBUS_DATA and ./data come first.")
+    _link_and_list(folder, [])
+    options.data, options.keep_going = None if first == folder else str(folder.root), True
+    _run(Namespace(**vars(options), paths=[], first=None, last=None, direct=True))
+
+
 def _link(options: Namespace) -> None:
+    if _link_and_list(DataFolder.at(options.data), options.paths):
+        say(f"Next: eventbus run{data_flag(options)} --keep-going, or leave eventbus ui{data_flag(options)} running")
+
+
+def _link_and_list(folder: DataFolder, paths: list[Path]) -> bool:
+    """Whether any link is new."""
     from eventbus_pipeline.runs.links import link, places_searched
 
-    folder = DataFolder.at(options.data)
-    links = link(folder, options.paths)
+    links = link(folder, paths)
     for made in links:
         note = " (new)" if made.is_new else " (the folder is gone)" if made.is_broken else ""
         say(f"inbox/{made.name} -> {made.target}{note}")
     if not links:
-        say(f"There is no link, and no folder at {', '.join(places_searched())}. Name one to link it.")
-    elif any(made.is_new for made in links):
-        say(f"Next: eventbus run{data_flag(options)} --keep-going, or leave eventbus ui{data_flag(options)} running")
+        say(f"There is no link, and no folder at {', '.join(places_searched())}. `eventbus link PATH` links one.")
+    return any(made.is_new for made in links)
 
 
 def _run(options: Namespace) -> None:
