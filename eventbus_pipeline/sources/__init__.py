@@ -1,5 +1,7 @@
 """One module or package for each input format. To add a format, write its module and add it to `FORMATS`."""
 
+from pathlib import Path
+
 from eventbus_pipeline.contract.json_input import as_object
 from eventbus_pipeline.sources import (
     chatgpt,
@@ -38,12 +40,23 @@ FORMATS: dict[str, Format] = {
 }
 """No record of a tool is recognised by two of them, so their order does not matter."""
 
+_HEAD_BYTES = 512
 HOMES = tuple(found.home for found in FORMATS.values() if found.home)
 _STORES = tuple(found.store for found in FORMATS.values() if found.store)
 
 
 def store_at(name: str) -> Store | None:
     return next((store for store in _STORES if store.claims(name)), None)
+
+
+def store_in(path: Path) -> Store | None:
+    """For a file that no store claims by its name."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(_HEAD_BYTES)
+    except OSError:  # whoever reads it next says why
+        return None
+    return next((store for store in _STORES if store.recognises and store.recognises(path, head)), None)
 
 
 def claimed_by(name: str) -> Format | None:

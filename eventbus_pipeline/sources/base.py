@@ -30,7 +30,7 @@ class Sink(Protocol):
     source_uri: str
     """The retained snapshot that holds the record being read."""
     name: str
-    """The end of the file's path. Only a format that `claims` files by their path may use it."""
+    """The end of the path at which the file was first seen. Use it only for what the content does not say."""
     place: str
     """Tells this record from its neighbours, and stays the same when the file grows."""
     mask_credentials: bool
@@ -59,7 +59,10 @@ class Sink(Protocol):
     def skip(self, reason: str) -> None: ...
 
     def unknown(self, kind: str, *, skipped: bool, record_id: str | None = None) -> None:
-        """Count a type that is in no table. Either the record is `skipped`, or its content is kept as it came."""
+        """Count a type that is in no table. Either the record is `skipped`, or its content is kept as it came.
+
+        A `warning` is given in place of the one that says so.
+        """
 
     def reject(self, code: Code, message: str, record_id: str | None = None, scope: str | None = None) -> None:
         """With a `scope`, a waiver follows the record's id into later exports; without, the record's bytes."""
@@ -128,6 +131,8 @@ class Store:
     """It is known by the end of its path."""
     extracts: Callable[[Path], Iterator[Extract]]
     """Raises `EventBusError` if the store cannot be read."""
+    recognises: Callable[[Path, bytes], bool] | None = None
+    """Under any other name it is known by its content, of which this gets the first bytes."""
 
 
 @dataclass(frozen=True)
