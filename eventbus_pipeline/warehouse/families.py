@@ -121,9 +121,11 @@ def _families(conversations: Numbers, ties: NDArray[np.void]) -> Numbers:
 
 
 def _assign(shard: Numbers, changed: NDArray[np.bool_], family: Numbers, rows: Numbers, start: Numbers) -> Numbers:
-    """A family stays where one of it was, so that one rename replaces it. New ones fill the last shard."""
+    """A family stays where one of it was, unless that shard has grown too large. The others fill the last shard."""
     home = np.full(len(shard), -1)
     np.maximum.at(home, family, shard)
+    is_crowded = np.bincount(home + 1, rows)[home + 1] > 2 * _SHARD_ROWS
+    home[changed & is_crowded] = -1
     last = int(home.max(initial=0))
     size, new = int(rows[home == last].sum()), np.flatnonzero(changed & (home < 0) & (family == np.arange(len(family))))
     for first in new[np.argsort(start[new], kind="stable")].tolist():
