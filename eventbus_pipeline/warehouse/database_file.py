@@ -1,16 +1,14 @@
 """Writes the views into `events.duckdb`."""
 
 from pathlib import Path
-from typing import Any
 
 import duckdb
 
 from eventbus_pipeline.contract.times import now_ms
 from eventbus_pipeline.storage.files import publish
 from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.warehouse.connection import OFFLINE
 from eventbus_pipeline.warehouse.views import literal
-
-_OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 
 
 def write_views(folder: DataFolder, script: list[str], scratch: Path) -> bool:
@@ -36,6 +34,10 @@ def write_views(folder: DataFolder, script: list[str], scratch: Path) -> bool:
 
 
 def _execute(database: Path, script: list[str]) -> None:
-    with duckdb.connect(config=_OFFLINE | {"threads": 1}) as connection:
-        connection.execute(f"ATTACH {literal(str(database))} AS bus (STORAGE_VERSION 'v1.0.0')")  # for older clients
+    with duckdb.connect(config=OFFLINE | {"threads": 1}) as connection:
+        attach = f"ATTACH {literal(str(database))} AS bus"
+        try:
+            connection.execute(f"{attach} (STORAGE_VERSION 'v1.0.0')")  # for older clients
+        except duckdb.InvalidInputException:  # an analyst's client made the file, in a newer form
+            connection.execute(attach)
         connection.execute(";\n".join(["USE bus", "BEGIN", *script, "COMMIT", "CHECKPOINT bus"]))

@@ -1,34 +1,34 @@
 """Which days and which readings share a Parquet file, and so which files a refresh must write.
 
 A file for each day would make every query open a thousand, and a file for each month would make one new day
-rewrite its month. So days that are loaded together share a file of bounded size, which is named after the
-first and last of them and keeps that span. It is replaced in one rename, so no query sees a day twice.
+rewrite its month. So days that are loaded together share a file of bounded size, whose slot is named after the
+first and last of them. A day within that range joins the file, which is cut anew once it has grown too large.
 Of a large day that file holds the first part, and each further part has a file to itself.
 """
 
 import hashlib
 import re
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from eventbus_pipeline.bus.seals import Part, Seal
 from eventbus_pipeline.ledger.index import Ledger
-from eventbus_pipeline.storage.files import names_in
-from eventbus_pipeline.warehouse.state import Loaded
+from eventbus_pipeline.warehouse.state import Files
 
-_NAME = re.compile(r"(\d{4}-\d\d-\d\d)_(\d{4}-\d\d-\d\d)\.parquet")
+_RANGE = re.compile(r"lines/(\d{4}-\d\d-\d\d)_(\d{4}-\d\d-\d\d)")
+_OF_ROWS = re.compile(r"(lines|readings)/\d")
 _FILE_BYTES = 4_000_000
-"""Of the bus's lines."""
+"""Of the bus's lines. A file of several days may grow to twice this."""
 _READINGS_BYTES = 1_000_000
 """New readings are added to the last file while it is smaller than this."""
 
 
 @dataclass
 class Work:
-    """Files are named by their path in the warehouse."""
+    """Files are named by their slots."""
 
-    kept: dict[str, Loaded] = field(default_factory=dict)
+    kept: Files = field(default_factory=dict)
     sources: dict[str, str] = field(default_factory=dict)
     """For each file to write, what it is made from."""
     lines: dict[str, dict[str, Part]] = field(default_factory=dict)
@@ -38,9 +38,9 @@ class Work:
     """The file of readings that keeps its rows, and gains those."""
 
 
-def work_for(ledger: Ledger, seals: dict[str, Seal], sound: dict[str, Loaded], all_sound: bool) -> Work | None:
-    work = Work({name: file for name, file in sound.items() if not name.startswith(("lines/", "readings/"))})
-    for name, parts in _line_files(names_in(ledger.folder / "warehouse/lines"), seals):
+def work_for(ledger: Ledger, seals: dict[str, Seal], sound: Files, all_sound: bool) -> Work | None:
+    work = Work({name: file for name, file in sound.items() if not _OF_ROWS.match(name)})
+    for name, parts in _line_files(sound, seals):
         source = hashlib.sha256(
             "".join(f"{part.first_line}{part.sha256}" for part in parts.values()).encode()
         ).hexdigest()
@@ -52,10 +52,10 @@ def work_for(ledger: Ledger, seals: dict[str, Seal], sound: dict[str, Loaded], a
     return None if all_sound and work.kept.keys() == sound.keys() and not work.sources else work
 
 
-def _plan_readings(work: Work, ledger: Ledger, sound: dict[str, Loaded]) -> None:
+def _plan_readings(work: Work, ledger: Ledger, sound: Files) -> None:
     """A file is named after its first entry. Its source is its last entry with that entry's hash."""
     covered, last = ledger.started_over_at, None
-    while (name := f"readings/{covered + 1:08}.parquet") in sound:
+    while (name := f"readings/{covered + 1:08}") in sound:
         through, _, sha256 = sound[name].source.partition(":")
         if ledger.hash_at(int(through)) != sha256:
             break
@@ -67,31 +67,36 @@ def _plan_readings(work: Work, ledger: Ledger, sound: dict[str, Loaded]) -> None
         work.sources[name], work.readings[name] = f"{ledger.size}:{ledger.last_hash}", entries
 
 
-def _line_files(existing: list[str], seals: dict[str, Seal]) -> Iterator[tuple[str, dict[str, Part]]]:
-    for (first, last), days in sorted(_spans(existing, seals).items()):
-        yield f"lines/{first}_{last}.parquet", {day: seals[day].parts[0] for day in days}
+def _line_files(slots: Iterable[str], seals: dict[str, Seal]) -> Iterator[tuple[str, dict[str, Part]]]:
+    for (first, last), days in sorted(_ranges(slots, seals).items()):
+        yield f"lines/{first}_{last}", {day: seals[day].parts[0] for day in days}
         for day in days:
             for number, part in enumerate(seals[day].cut[1:], 2):
-                yield f"lines/{day}_part{number:04}.parquet", {day: part}
+                yield f"lines/{day}_part{number:04}", {day: part}
 
 
-def _spans(existing: list[str], seals: dict[str, Seal]) -> dict[tuple[str, str], list[str]]:
-    """The days with events that lie in each file's span."""
-    spans: list[tuple[str, str]] = []
-    for found in filter(None, map(_NAME.fullmatch, sorted(existing))):
-        if not spans or spans[-1][1] < found[1]:
-            spans.append((found[1], found[2]))
-    kept: dict[tuple[str, str], list[str]] = {}
-    new: list[list[str]] = []
-    size, gap = 0, None
-    for day in sorted(day for day, seal in seals.items() if seal.bytes):
-        before = bisect_right(spans, day, key=lambda span: span[0])
-        if before and day <= spans[before - 1][1]:
-            kept.setdefault(spans[before - 1], []).append(day)
-            continue
-        if before != gap or size + seals[day].bytes > _FILE_BYTES:
-            new.append([])
-            size, gap = 0, before
-        new[-1].append(day)
-        size += seals[day].bytes
-    return kept | {(days[0], days[-1]): days for days in new}
+def _ranges(slots: Iterable[str], seals: dict[str, Seal]) -> dict[tuple[str, str], list[str]]:
+    """The days with events that lie in each file's range."""
+    known = sorted((found[1], found[2]) for found in map(_RANGE.fullmatch, slots) if found)
+    sizes = {day: seal.parts[0].bytes for day, seal in sorted(seals.items()) if seal.bytes}
+    within: dict[tuple[str, str], list[str]] = {}
+    between: dict[int, list[str]] = {}
+    for day in sizes:
+        before = bisect_right(known, day, key=lambda bounds: bounds[0])
+        if before and day <= known[before - 1][1]:
+            within.setdefault(known[before - 1], []).append(day)
+        else:
+            between.setdefault(before, []).append(day)
+    kept = {bounds: days for bounds, days in within.items() if sum(sizes[day] for day in days) <= 2 * _FILE_BYTES}
+    loose = [*between.values(), *(days for bounds, days in within.items() if bounds not in kept)]
+    return kept | {(cut[0], cut[-1]): cut for days in loose for cut in _cut(days, sizes)}
+
+
+def _cut(days: list[str], sizes: dict[str, int]) -> Iterator[list[str]]:
+    start, size = 0, 0
+    for at, day in enumerate(days):
+        if size and size + sizes[day] > _FILE_BYTES:
+            yield days[start:at]
+            start, size = at, 0
+        size += sizes[day]
+    yield days[start:]

@@ -17,10 +17,11 @@ from eventbus_pipeline.storage.records import unrecorded
 from eventbus_pipeline.storage.run import Run
 from eventbus_pipeline.warehouse.database import ensure_database
 from eventbus_pipeline.warehouse.layout import Work, work_for
-from eventbus_pipeline.warehouse.prices.refresh import refresh_prices
-from eventbus_pipeline.warehouse.state import LOADED, TABLES, sound_files
+from eventbus_pipeline.warehouse.publishing import clear_away
+from eventbus_pipeline.warehouse.small_tables import complete_and_publish
+from eventbus_pipeline.warehouse.state import ROW_TABLES, Files, State, load_state, sound_files
 
-_TABLES_OF_VERSION_1 = ("events", "titles", "revisions")
+_OF_EARLIER_VERSIONS = ("events", "titles", "revisions", *ROW_TABLES, "directory", "prices.parquet")
 _log = logging.getLogger("eventbus")
 
 
@@ -30,8 +31,9 @@ def refresh_warehouse(run: Run) -> int:
 
 
 def reload_warehouse(folder: DataFolder) -> None:
-    """For a query that comes after an upgrade and before the first run: this release's views need its tables."""
-    _log.info("Another release wrote this warehouse: loading it anew. `eventbus run` completes the upgrade.")
+    """For a query that finds the warehouse lost, or written by another release."""
+    if folder.days_with_manifest():
+        _log.info("Loading the warehouse anew. After an upgrade, `eventbus run` completes the work.")
     with unrecorded(folder) as run:
         refresh_warehouse(run)
 
@@ -39,29 +41,33 @@ def reload_warehouse(folder: DataFolder) -> None:
 def _refresh(run: Run) -> int:
     folder = run.folder
     with workspace(folder, "warehouse", announce=True) as scratch:
-        seals = _verified(run)
-        if work := _work(folder, seals):
+        seals, state = _verified(run), load_state(folder)
+        files = sound = sound_files(folder, state)
+        if work := _work(folder, seals, state, sound):
             from eventbus_pipeline.warehouse.update import update_tables  # noqa: PLC0415
 
-            update_tables(run, work, scratch)
-        _remove_surplus(folder)
-        refresh_prices(folder)
+            files = update_tables(run, work, sound, scratch)
+        fault = complete_and_publish(folder, state, sound, files, sorted(seals), scratch)
+        clear_away(folder, scratch)
         if in_the_way := ensure_database(folder):
             run.warn(in_the_way)
         else:  # until now an analyst's connection may have had views over them
-            for name in set(names_in(folder / "warehouse")).intersection(_TABLES_OF_VERSION_1):
-                shutil.rmtree(folder / "warehouse" / name)
+            for name in set(names_in(folder / "warehouse")).intersection(_OF_EARLIER_VERSIONS):
+                path = folder / "warehouse" / name
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
+    if fault:
+        raise fault
     return events_in(seals)
 
 
 def loaded_events(folder: DataFolder) -> int | None:
     """How many events the warehouse has, if it has every verified day and every reading."""
-    seals = SEALS.load(folder)
-    return None if _work(folder, seals) else events_in(seals)
+    seals, state = SEALS.load(folder), load_state(folder)
+    return None if _work(folder, seals, state, sound_files(folder, state)) else events_in(seals)
 
 
-def _work(folder: DataFolder, seals: dict[str, Seal]) -> Work | None:
-    return work_for(Ledger.load(folder), seals, *sound_files(folder))
+def _work(folder: DataFolder, seals: dict[str, Seal], state: State, sound: Files) -> Work | None:
+    return work_for(Ledger.load(folder), seals, sound, bool(sound) and sound == state.current)
 
 
 def _verified(run: Run) -> dict[str, Seal]:
@@ -74,11 +80,3 @@ def _verified(run: Run) -> dict[str, Seal]:
             raise EventBusError(*faults)
         seals = SEALS.load(folder)
     return seals
-
-
-def _remove_surplus(folder: DataFolder) -> None:
-    loaded = LOADED.load(folder)
-    for table in (*TABLES, "directory"):
-        for file in names_in(folder / "warehouse" / table):
-            if f"{table}/{file}" not in loaded and file[0].isdecimal():
-                (folder / "warehouse" / table / file).unlink()

@@ -16,6 +16,7 @@ from eventbus_pipeline.warehouse.meaning.conversations import About
 from eventbus_pipeline.warehouse.meaning.decide import Evidence, Meaning, decide
 from eventbus_pipeline.warehouse.meaning.rows import Conversation, Decided, Row
 from eventbus_pipeline.warehouse.parquet import read_table, table_of, write_table
+from eventbus_pipeline.warehouse.prices.rate_table import models_with_tokens
 
 _ROW, _NOTE = msgspec.json.Decoder(Row), msgspec.json.Decoder(Note)
 _DETAILS = ("attachments", "citations", "timestamp_source", "thread_order")
@@ -33,11 +34,13 @@ class ShardTask(NamedTuple):
     drafts: dict[str, Path]
 
 
-def write_shard(task: ShardTask) -> None:
+def write_shard(task: ShardTask) -> list[str]:
+    """Returns the models that have tokens in it."""
     meaning = decide(_evidence(task))
     for name, table in (("meaning", _meaning_table(meaning)), ("conversations", _conversation_table(meaning))):
         kept = [_only(read_table(task.old[name]), task.keep)] if task.keep else []
         write_table(name, task.drafts[name], pa.concat_tables([*kept, table]))
+    return models_with_tokens(task.drafts["meaning"])
 
 
 def _only(table: pa.Table, conversations: list[int]) -> pa.Table:

@@ -1,4 +1,4 @@
-"""The warehouse's four tables, as Parquet files. Workers load this module, and whatever writes a table."""
+"""The warehouse's tables, as Parquet files. Workers load this module, and whatever writes a table."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -44,6 +44,8 @@ SCHEMAS = {
         number=("conversation",),
         text=("source_system", "conversation_id", "title", "project", "git_branch", "parent_conversation_id"),
     ),
+    # The days of the bus when it was loaded, empty ones too.
+    "days": _schema(date=("day",)),
 }
 _REPEATING = ["role", "title", "source_system", "source_uri", "standing", "conversation_id", "model", "content_type"]
 

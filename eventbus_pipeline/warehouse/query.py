@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, StorageError, storage_errors
 from eventbus_pipeline.storage.folder import DataFolder
-from eventbus_pipeline.warehouse.access import connection_arguments
+from eventbus_pipeline.warehouse.access import one_state
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
@@ -35,7 +35,7 @@ def connected(folder: DataFolder) -> Iterator["DuckDBPyConnection"]:
     from eventbus_pipeline.warehouse.connection import Error, connect  # noqa: PLC0415
 
     try:
-        with connect(**connection_arguments(folder)) as connection:
+        with one_state(folder) as state, connect(**state) as connection:
             yield connection
     except Error as error:
         raise _failure(folder, str(error)) from None
@@ -47,7 +47,7 @@ def query(folder: DataFolder, sql: str) -> Iterator[Rows]:
     with ExitStack() as cleanup:
         with storage_errors():
             channel = _start_process(cleanup)  # it loads DuckDB while the views are checked
-        request = pickle.dumps((sql, connection_arguments(folder)))
+        request = pickle.dumps((sql, cleanup.enter_context(one_state(folder))))
         with suppress(ConnectionError):  # the missing answer tells of it
             channel.sendall(request)
         answers = cleanup.enter_context(channel.makefile("rb"))
@@ -69,7 +69,9 @@ def columns_of(folder: DataFolder, view: str) -> list[tuple[str, str, str]]:
 
 def _start_process(cleanup: ExitStack) -> socket.socket:
     """The channel is a socket because SQL could name a pipe as a file, under /dev/fd."""
-    scratch = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="eventbus-query-"))
+    scratch = os.devnull
+    with suppress(OSError):  # on a full disk, the query must fit in memory
+        scratch = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="eventbus-query-"))
     ours, theirs = map(cleanup.enter_context, socket.socketpair())
     packages = os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")]))
     process = subprocess.Popen(

@@ -1,57 +1,91 @@
-"""Which Parquet files the warehouse has, and what each was made from."""
+"""Which files make up the warehouse's tables, now and a moment ago, and what each was made from.
 
-import hashlib
+A file is never changed, and its name is never used again. It fills a *slot*, such as `meaning/00003`, until another
+takes its place. One rename of `loaded.json` publishes all the files of a refresh together.
+"""
+
+import os
 from functools import cache
 from pathlib import Path
 
 import msgspec
+from xxhash import xxh3_64_hexdigest
 
-from eventbus_pipeline.storage.files import Signature, signature
+from eventbus_pipeline.storage.files import Signature, place, signature
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.versioned import StateFile
 
-TABLES = ("lines", "readings", "meaning", "conversations")
-CODE = "code"
-"""The entry that says which code made the files."""
+ROW_TABLES = ("lines", "readings", "meaning", "conversations")
+TABLES = (*ROW_TABLES, "days", "prices")
+HOME = "warehouse/tables"
+INDEX = "index/conversations"
+"""The slot of the `ConversationIndex`, which no view reads."""
 
-_SHAPING = ("*_table.py", "parquet.py", "*markup.py", "families.py", "meaning/**/*.py")
+_SHAPING = ("warehouse/*.py", "warehouse/meaning/**/*.py", "contract/wire.py", "sources/__init__.py")
 
 
-class Loaded(msgspec.Struct):
-    """A file: what it was made from, and its signature then."""
-
+class File(msgspec.Struct, omit_defaults=True):
+    slot: str
+    name: str
     source: str
+    """What it was made from."""
     signature: Signature | None
+    since_us: int | None = None
+    until_us: int | None = None
+    """An analyst's query reads it if the query began between these two."""
+    models: list[str] = []
+    """Of a shard: those that have tokens in it."""
+
+    def path(self, folder: DataFolder) -> str:
+        return f"{folder.root}/{HOME}/{self.slot.partition('/')[0]}/{self.name}"
 
 
-LOADED = StateFile[Loaded]("warehouse/loaded.json", "warehouse.v2", Loaded)
+Files = dict[str, File]
+"""By slot."""
+
+
+class State(msgspec.Struct):
+    code: str = ""
+    own_files: str = ""
+    """A hash of the user's files that have gone into the tables."""
+    horizon_us: int = 0
+    """A query that began before this may find some of its files gone."""
+    files: list[File] = []
+
+    @property
+    def current(self) -> Files:
+        return {file.slot: file for file in self.files if file.until_us is None}
+
+
+LOADED = StateFile[State]("warehouse/loaded.json", "warehouse.v3", State)
 
 
 @cache
 def code_hash() -> str:
     """Of the modules that shape the tables. A release that decides anything differently loads the warehouse anew."""
-    paths = sorted(path for pattern in _SHAPING for path in Path(__file__).parent.glob(pattern))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+    paths = sorted(path for pattern in _SHAPING for path in Path(__file__).parents[1].glob(pattern))
+    return xxh3_64_hexdigest(b"".join(path.read_bytes() for path in paths))
 
 
-def _is_current(loaded: dict[str, Loaded]) -> bool:
-    return CODE in loaded and loaded[CODE].source == code_hash()
+def load_state(folder: DataFolder) -> State:
+    """Empty if it is lost, or is another release's."""
+    state = LOADED.load(folder).get("tables", State())
+    return state if state.code == code_hash() else State()
 
 
-def is_of_another_release(folder: DataFolder) -> bool:
-    return (folder / LOADED.relative).exists() and not _is_current(LOADED.load(folder))
+def sound_files(folder: DataFolder, state: State) -> Files:
+    """Those that are as they were written. Without the index, none can be built on."""
+    sound = {slot: file for slot, file in state.current.items() if file.signature == signature(file.path(folder))}
+    return sound if INDEX in sound else {}
 
 
-def sound_files(folder: DataFolder) -> tuple[dict[str, Loaded], bool]:
-    """The files that are as they were written, by their path in the warehouse, and whether that is all of them."""
-    loaded = LOADED.load(folder)
-    if not _is_current(loaded):
-        return {}, False
-    sound = {
-        name: file for name, file in loaded.items() if file.signature == signature(f"{folder.root}/warehouse/{name}")
-    }
-    return (sound, len(sound) == len(loaded)) if directory_in(sound) else ({}, False)
-
-
-def directory_in(files: dict[str, Loaded]) -> str | None:
-    return next((name for name in files if name.startswith("directory/")), None)
+def place_files(folder: DataFolder, drafts: dict[str, Path], sources: dict[str, str]) -> Files:
+    """Move flushed drafts to names of their own. No query reads them until they are published."""
+    files = {}
+    for slot in drafts:
+        name = f"{slot.partition('/')[2]}.{os.urandom(8).hex()}.{'npz' if slot == INDEX else 'parquet'}"
+        files[slot] = File(slot, name, sources.get(slot, ""), None)
+    place((drafts[slot], Path(file.path(folder))) for slot, file in files.items())
+    for file in files.values():
+        file.signature = signature(file.path(folder))
+    return files

@@ -1,63 +1,67 @@
 """Writes the tables that a refresh has found out of date, and then decides the conversations that they changed."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from eventbus_pipeline.storage.files import flushing, place, signature
+from eventbus_pipeline.storage.files import flushing
 from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.storage.run import Run
 from eventbus_pipeline.warehouse.families import ConversationIndex, Shard
 from eventbus_pipeline.warehouse.layout import Work
 from eventbus_pipeline.warehouse.line_table import LinesTask, write_lines
 from eventbus_pipeline.warehouse.meaning_table import ShardTask, write_shard
+from eventbus_pipeline.warehouse.parquet import write_table
 from eventbus_pipeline.warehouse.reading_table import ReadingsTask, write_readings
-from eventbus_pipeline.warehouse.state import CODE, LOADED, Loaded, code_hash, directory_in
+from eventbus_pipeline.warehouse.state import INDEX, ROW_TABLES, Files, place_files
 from eventbus_pipeline.warehouse.summary import Summary
 
 _SHARDED = ("meaning", "conversations")
+_SHARD = re.compile(r"(meaning|conversations)/\d")
 _ROW_COST_BYTES = 1000
 """Deciding about one row takes as long as loading this much of a day."""
 
 
-def update_tables(run: Run, work: Work, scratch: Path) -> None:
-    """All files are drafted before any is placed, and `loaded.json` comes last, so a crash only costs work."""
-    home, known = run.folder / "warehouse", directory_in(work.kept)
-    directory = ConversationIndex.load(home / known) if known else ConversationIndex()
-    drafts = {name: scratch / name.replace("/", "-") for name in work.sources}
+def update_tables(run: Run, work: Work, sound: Files, scratch: Path) -> Files:
+    """The files of the next state, in their places and not yet published."""
+    paths = {slot: Path(file.path(run.folder)) for slot, file in sound.items()}
+    index = ConversationIndex.load(paths[INDEX]) if sound else ConversationIndex()
+    drafts, models = {slot: scratch / slot.replace("/", "-") for slot in work.sources}, {}
     with flushing() as flush:
-        summaries = _write_rows(run, work, drafts, flush)
-        directory.update(
-            [name for name in directory.files if name not in work.kept and name != work.extends], summaries
-        )
-        sound = [n for n in directory.shards() if all(_shard_name(table, n) in work.kept for table in _SHARDED)]
-        shards = directory.plan(sound)
-        tasks = [_shard_task(shard, home, drafts, scratch) for shard in shards]
+        summaries = _write_rows(run, work, paths, drafts, flush)
+        index.update([slot for slot in index.files if slot not in work.kept and slot != work.extends], summaries)
+        shards = index.plan([n for n in index.shards() if all(_shard_slot(table, n) in sound for table in _SHARDED)])
+        tasks = [_shard_task(shard, paths | drafts, scratch) for shard in shards]
         run.workers.expect(_ROW_COST_BYTES * sum(shard.rows for shard in shards))
         progress = Progress("Deciding conversations", sum(len(task.decide) for task in tasks))
-        for shard, task, _ in zip(shards, tasks, run.workers.map(write_shard, tasks), strict=True):
+        for shard, task, found in zip(shards, tasks, run.workers.map(write_shard, tasks), strict=True):
+            models[_shard_slot("meaning", shard.number)] = found
             for table, draft in task.drafts.items():
-                drafts[_shard_name(table, shard.number)] = draft
+                drafts[_shard_slot(table, shard.number)] = draft
                 flush(draft)
             progress.advance(len(task.decide))
-        # Two names in turn: until `loaded.json` is replaced, the directory that it names must stay.
-        drafts["directory/2.npz" if known == "directory/1.npz" else "directory/1.npz"] = scratch / "directory"
-        directory.save(scratch / "directory")
-        flush(scratch / "directory")
-    # Lines come last: a query that meets their meaning first does not see it.
-    place((drafts[name], home / name) for name in sorted(drafts, key=lambda name: name.startswith("lines/")))
-    live = {_shard_name(table, number) for number in directory.shards() for table in _SHARDED}
-    written = {name: Loaded(work.sources.get(name, ""), signature(home / name)) for name in drafts}
-    files = {
-        n: file for n, file in (work.kept | written).items() if n != known and (n in live or not n.startswith(_SHARDED))
-    }
-    LOADED.save(run.folder, files | {CODE: Loaded(code_hash(), None)}, scratch)
+        for table in ROW_TABLES:  # DuckDB cannot read a table that has no file
+            if f"{table}/empty" not in sound:
+                drafts[f"{table}/empty"] = scratch / table
+                write_table(table, scratch / table)
+                flush(scratch / table)
+        drafts[INDEX] = scratch / "index"
+        index.save(drafts[INDEX])
+        flush(drafts[INDEX])
+    files = work.kept | place_files(run.folder, drafts, work.sources)
+    for slot, found in models.items():
+        files[slot].models = found
+    in_use = {_shard_slot(table, n) for n in index.shards() for table in _SHARDED}
+    return {slot: file for slot, file in files.items() if slot in in_use or not _SHARD.match(slot)}
 
 
-def _write_rows(run: Run, work: Work, drafts: dict[str, Path], flush: Callable[[Path], None]) -> dict[str, Summary]:
+def _write_rows(
+    run: Run, work: Work, old: dict[str, Path], drafts: dict[str, Path], flush: Callable[[Path], None]
+) -> dict[str, Summary]:
     tasks: dict[str, tuple[Callable[[Any], Summary], Any]] = {}
     for name, entries in work.readings.items():
-        begins_as = run.folder / "warehouse" / name if name == work.extends else None
+        begins_as = old[name] if name == work.extends else None
         tasks[name] = (write_readings, ReadingsTask(run.folder, begins_as, entries, drafts[name]))
     tasks |= {name: (write_lines, LinesTask(run.folder, parts, drafts[name])) for name, parts in work.lines.items()}
     run.workers.expect(sum(part.bytes for parts in work.lines.values() for part in parts.values()))
@@ -74,14 +78,14 @@ def _call(task: tuple[Callable[[Any], Summary], Any]) -> Summary:
     return task[0](task[1])
 
 
-def _shard_name(table: str, number: int) -> str:
-    return f"{table}/{number:05}.parquet"
+def _shard_slot(table: str, number: int) -> str:
+    return f"{table}/{number:05}"
 
 
-def _shard_task(shard: Shard, home: Path, drafts: dict[str, Path], scratch: Path) -> ShardTask:
+def _shard_task(shard: Shard, paths: dict[str, Path], scratch: Path) -> ShardTask:
     def files_of(table: str) -> list[Path]:
-        return [drafts.get(name, home / name) for name in shard.files if name.startswith(table)]
+        return [paths[slot] for slot in shard.files if slot.startswith(table)]
 
-    old = {table: home / _shard_name(table, shard.number) for table in _SHARDED}
+    old = {table: paths[_shard_slot(table, shard.number)] for table in _SHARDED if shard.keep}
     new = {table: scratch / f"{table}-{shard.number}" for table in _SHARDED}
     return ShardTask(shard.decide, files_of("lines"), files_of("readings"), shard.keep, old, new)

@@ -7,6 +7,8 @@ from contextlib import contextmanager
 import duckdb
 import pytest
 
+from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.warehouse.state import load_state
 from eventbus_pipeline.warehouse.views import views
 from eventbus_pipeline_tests.support.harness import SAMPLE, Bus
 from eventbus_pipeline_tests.support.inputs import DAY, T0, chat
@@ -30,6 +32,11 @@ def analyst(bus, read_only):
         yield ask
 
 
+def line_files(bus):
+    files = load_state(DataFolder.at(bus.root)).current
+    return {slot.removeprefix("lines/"): file.name for slot, file in files.items() if slot.startswith("lines/2")}
+
+
 def count(bus):
     return json.loads(bus.cli("query", "SELECT count(*) AS n FROM events", "--format", "json").out)[0]["n"]
 
@@ -47,34 +54,45 @@ def test_only_the_files_whose_days_changed_are_written(bus, monkeypatch):
     monkeypatch.setattr("eventbus_pipeline.warehouse.layout._FILE_BYTES", 900)  # two of these days
 
     def take(*days):
-        before = {path.name: path.stat().st_ino for path in bus.root.glob("warehouse/lines/2*")}
+        before = line_files(bus)
         bus.take([chat(f"{days}{day}", "x", start=T0 + day * DAY) for day in days])
         assert bus.sql("SELECT event_id FROM events ORDER BY day, line") == [(e["event_id"],) for e in bus.events()]
-        paths = sorted(bus.root.glob("warehouse/lines/2*"))
-        return [path.stem.replace("2025-03-", "") for path in paths if before.get(path.name) != path.stat().st_ino]
+        return sorted(slot.replace("2025-03-", "") for slot, _ in line_files(bus).items() - before.items())
 
     assert take(1, 3, 6, 7) == ["04_06", "09_10"]
     assert take(2) == ["04_06"]
     assert take(0, 4, 8) == ["03_03", "07_07", "11_11"]
 
 
-def test_of_a_large_day_that_grows_only_the_last_part_is_written(bus, other, monkeypatch):
-    def files():
-        return {path.stem: path.stat().st_ino for path in bus.root.glob("warehouse/lines/2*")}
+def test_files_stay_bounded_whatever_came_first(bus, monkeypatch):
+    monkeypatch.setattr("eventbus_pipeline.warehouse.layout._FILE_BYTES", 900)
+    monkeypatch.setattr("eventbus_pipeline.warehouse.families._SHARD_ROWS", 8)
+    starts = {f"c{n}": T0 + n * 30 * DAY for n in range(-12, 13)}
+    bus.take([chat(key, "x", start=starts[key]) for key in ("c-12", "c12")])
+    assert len(line_files(bus)) == 1
+    bus.take([chat(key, "x", start=start) for key, start in starts.items()])
+    assert (len(line_files(bus)), bus.take([chat("c0", "x", "y")]).counters.days_loaded) == (13, 2)
+    bus.take([chat(key, *"xyzabc", start=start) for key, start in starts.items()])
+    folder = DataFolder.at(bus.root)
+    shards = [file.path(folder) for slot, file in load_state(folder).current.items() if slot.startswith("meaning/")]
+    assert max(bus.sql(f"SELECT count(*) FROM '{shard}'")[0][0] for shard in shards) <= 16
+    assert bus.sql("SELECT count(*), count(DISTINCT event_id) FROM messages") == [(150, 150)]
 
+
+def test_of_a_large_day_that_grows_only_the_last_part_is_written(bus, other, monkeypatch):
     exports = [[chat("c", *(f"text {number}" for number in range(count)))] for count in (1, 5, 8)]
     with monkeypatch.context() as small:
         small.setattr("eventbus_pipeline.bus.examine._PART_BYTES", 700)  # two of these lines
         for export in exports:
-            before = files()
+            before = line_files(bus)
             bus.take(export)
-    assert sorted(name for name, inode in files().items() if before.get(name) != inode) == [
+    assert sorted(slot for slot, _ in line_files(bus).items() - before.items()) == [
         "2025-03-03_part0003",
         "2025-03-03_part0004",
     ]
     for export in exports:
         other.take(export)
-    assert (len(files()), bus.sql("FROM events ORDER BY line")) == (4, other.sql("FROM events ORDER BY line"))
+    assert (len(line_files(bus)), bus.sql("FROM events ORDER BY line")) == (4, other.sql("FROM events ORDER BY line"))
 
 
 def test_a_large_day_that_was_sealed_whole_is_cut_into_parts(bus, monkeypatch):
@@ -82,7 +100,7 @@ def test_a_large_day_that_was_sealed_whole_is_cut_into_parts(bus, monkeypatch):
     rows = bus.sql("FROM events ORDER BY line")
     monkeypatch.setattr("eventbus_pipeline.bus.examine._PART_BYTES", 700)
     assert [bus.run().counters.days_checked for _ in range(2)] == [1, 0]
-    assert (len(list(bus.root.glob("warehouse/lines/2*"))), bus.sql("FROM events ORDER BY line")) == (2, rows)
+    assert (len(line_files(bus)), bus.sql("FROM events ORDER BY line")) == (2, rows)
 
 
 @pytest.mark.comments
@@ -110,33 +128,34 @@ def test_a_moved_folder_works_and_keeps_the_analysts_tables(bus, tmp_path):
     assert moved.cli("verify", "--deep").code == 0
 
 
-@pytest.mark.parametrize(
-    "loss", ["warehouse", "events.duckdb", "warehouse/lines/2025-03-03_2025-03-16.parquet", "state"]
-)
+@pytest.mark.parametrize("loss", ["warehouse", "events.duckdb", "warehouse/tables/lines/2*", "state"])
 def test_what_is_derived_can_be_deleted(bus, loss):
+    def lose():
+        [path] = bus.root.glob(loss)
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
+
     bus.run(SAMPLE)
     rows = bus.sql("FROM messages")
-    shutil.rmtree(bus.root / loss) if (bus.root / loss).is_dir() else (bus.root / loss).unlink()
+    lose()
     (bus.root / "events.duckdb.wal").write_bytes(b"stale" * (loss == "events.duckdb"))
     assert bus.run().counters.days_written == 0
     assert bus.sql("FROM messages") == rows
+    lose()
+    assert count(bus) == 46
 
 
 @pytest.mark.parametrize(
     "name",
     [
         "events.duckdb",
-        "warehouse/lines/2025-03-03_2025-03-16.parquet",
-        "warehouse/meaning/00000.parquet",
-        "warehouse/readings/00000001.parquet",
-        "warehouse/directory/1.npz",
-        "warehouse/prices.parquet",
+        *(f"warehouse/tables/{file}*" for file in ("lines/2", "meaning/0", "readings/0", "index/", "prices/")),
     ],
 )
 def test_a_garbled_file_is_written_again(bus, name):
     bus.run(SAMPLE)
     rows = bus.sql("FROM messages")
-    assert (bus.root / name).exists()
-    (bus.root / name).write_bytes(b"garbage" * 9000)
+    [path] = bus.root.glob(name)
+    path.write_bytes(b"garbage" * 9000)
     bus.run()
     assert (bus.sql("SELECT count(*) FROM events"), bus.sql("FROM messages")) == ([(46,)], rows)
+    assert bus.sql("FROM prices") == []

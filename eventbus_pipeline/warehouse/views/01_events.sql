@@ -32,9 +32,9 @@ SELECT
     meant.on_latest_branch,  -- It is on the branch that the person would see. Null unless it is an original.
     meant.agent_id,  -- The sub-agent whose turn it is.
     meant.role AS best_role  -- The same as role, unless a better reader has corrected it.
-FROM read_parquet({lines}, hive_partitioning = false) AS line
-LEFT JOIN read_parquet({meaning}, hive_partitioning = false) AS meant USING (key)
+FROM {lines} AS line
+LEFT JOIN {meaning} AS meant USING (key)
 LEFT JOIN (
-    SELECT serial, coalesce(readable_content, content) AS text FROM read_parquet({readings}, hive_partitioning = false)
+    SELECT serial, coalesce(readable_content, content) AS text FROM {readings}
     WHERE content IS NOT NULL
 ) AS later ON later.serial = meant.text_serial

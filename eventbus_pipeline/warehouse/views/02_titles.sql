@@ -3,5 +3,5 @@ SELECT
     source_system,  -- The kind of input.
     conversation_id,  -- The conversation.
     title  -- One that the person chose comes before one that the tool made up.
-FROM read_parquet({conversations}, hive_partitioning = false)
+FROM {conversations}
 WHERE title IS NOT NULL AND conversation_id IS NOT NULL

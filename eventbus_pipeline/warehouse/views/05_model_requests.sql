@@ -4,7 +4,7 @@ WITH parsed AS (
         conversation, source_system, conversation_id, agent_id, model, timestamp_ms,
         unnest(from_json(tokens, '{ "input": "BIGINT", "output": "BIGINT", "cache_read": "BIGINT",
             "cache_write": "BIGINT", "cache_write_1h": "BIGINT" }'))
-    FROM read_parquet({meaning}, hive_partitioning = false)
+    FROM {meaning}
     WHERE standing = 'original' AND tokens IS NOT NULL
 ),
 requests AS (
@@ -47,4 +47,4 @@ SELECT
     CAST(cost AS DOUBLE) AS cost_usd,  -- In US dollars at list prices, which is not a bill. Null if the price is unknown.
     CASE WHEN cost IS NULL THEN CAST(context + coalesce(output, 0) AS HUGEINT) ELSE 0 END AS unpriced_tokens  -- All its tokens if the price is unknown, else 0.
 FROM priced
-LEFT JOIN read_parquet({conversations}, hive_partitioning = false) AS about USING (conversation)
+LEFT JOIN {conversations} AS about USING (conversation)

@@ -7,24 +7,24 @@ WITH counted AS (
         count(position) FILTER (role = 'assistant') AS assistant_messages,
         count(tool) FILTER (role = 'assistant') AS tool_calls,
         coalesce(list_sort(list(DISTINCT model) FILTER (model IS NOT NULL)), []) AS models
-    FROM read_parquet({meaning}, hive_partitioning = false)
+    FROM {meaning}
     WHERE standing = 'original' AND conversation_id IS NOT NULL
     GROUP BY ALL
 ),
 openers AS (
     SELECT conversation, arg_min(key, position) AS key, arg_min_null(text_serial, position) AS text_serial
-    FROM read_parquet({meaning}, hive_partitioning = false)
+    FROM {meaning}
     WHERE role = 'user' AND position IS NOT NULL
     GROUP BY conversation
 ),
 -- These two are grouped by what they are joined on, so that DuckDB skips them in a query that needs neither.
 prompts AS (
     SELECT openers.conversation, any_value(coalesce(later.text, line.readable_content, line.content)) AS text
-    FROM read_parquet({lines}, hive_partitioning = false) AS line
+    FROM {lines} AS line
     JOIN openers USING (key)
     LEFT JOIN (
         SELECT serial, coalesce(readable_content, content) AS text
-        FROM read_parquet({readings}, hive_partitioning = false) WHERE content IS NOT NULL
+        FROM {readings} WHERE content IS NOT NULL
     ) AS later ON later.serial = openers.text_serial
     GROUP BY openers.conversation
 ),
@@ -54,6 +54,6 @@ SELECT
     cost_usd,  -- In US dollars at list prices, which is not a bill. Null if no request has a known price.
     unpriced_tokens  -- The tokens that cost_usd leaves out, because their price is unknown. Null where the source has no counts.
 FROM counted
-LEFT JOIN read_parquet({conversations}, hive_partitioning = false) AS about ON about.conversation = counted.conversation
+LEFT JOIN {conversations} AS about ON about.conversation = counted.conversation
 LEFT JOIN prompts ON prompts.conversation = counted.conversation
 LEFT JOIN costs ON costs.source_system = counted.source_system AND costs.conversation_id = counted.conversation_id

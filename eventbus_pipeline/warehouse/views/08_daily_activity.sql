@@ -1,6 +1,6 @@
 -- One row for each day of the bus, empty days too. Copies are not counted.
 WITH originals AS (
-    SELECT *, CAST(epoch_ms(timestamp_ms) AS DATE) AS day FROM read_parquet({meaning}, hive_partitioning = false)
+    SELECT *, CAST(epoch_ms(timestamp_ms) AS DATE) AS day FROM {meaning}
     WHERE standing = 'original'
 )
 SELECT
@@ -11,6 +11,6 @@ SELECT
     count(position) FILTER (role = 'assistant') AS assistant_messages,  -- Replies.
     count(tool) FILTER (role = 'assistant') AS tool_calls,  -- Calls of tools.
     count(DISTINCT conversation) FILTER (conversation_id IS NOT NULL) AS conversations  -- Conversations with an event on this day.
-FROM originals FULL JOIN (SELECT day FROM days) USING (day)
+FROM originals FULL JOIN {days} USING (day)
 GROUP BY day
 ORDER BY day

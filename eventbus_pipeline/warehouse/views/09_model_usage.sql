@@ -5,7 +5,7 @@ WITH activity AS (
         count(position) FILTER (role = 'assistant') AS replies,
         count(tool) FILTER (role = 'assistant') AS tool_calls,
         count(DISTINCT conversation_id) AS conversations
-    FROM read_parquet({meaning}, hive_partitioning = false)
+    FROM {meaning}
     WHERE standing = 'original' AND (model IS NOT NULL OR tokens IS NOT NULL)
     GROUP BY ALL
 ),

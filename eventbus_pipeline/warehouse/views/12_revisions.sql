@@ -1,5 +1,5 @@
 -- One row for each later text of a message that was already on the bus.
-WITH later AS (FROM read_parquet({readings}, hive_partitioning = false))
+WITH later AS (FROM {readings})
 SELECT
     event_id,  -- The message's row in events.
     events.source_system,  -- The kind of input.

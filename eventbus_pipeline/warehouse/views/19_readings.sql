@@ -1,6 +1,6 @@
 -- One row for each later reading that holds: of an event, where it differs from the line, or of a conversation.
-WITH later AS NOT MATERIALIZED (FROM read_parquet({readings}, hive_partitioning = false)),
-lines AS NOT MATERIALIZED (FROM read_parquet({lines}, hive_partitioning = false)),
+WITH later AS NOT MATERIALIZED (FROM {readings}),
+lines AS NOT MATERIALIZED (FROM {lines}),
 holding AS (
     SELECT * FROM later WHERE kind <> 'withdrawn' AND serial NOT IN (SELECT withdraws FROM later WHERE kind = 'withdrawn')
 ),

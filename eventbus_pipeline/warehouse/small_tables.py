@@ -1,0 +1,69 @@
+"""The tables that are one small file each, and the last step of every refresh.
+
+The user's own files go into them, so whatever reads the views takes up an edit of those at once.
+"""
+
+from collections.abc import Callable
+from datetime import date
+from functools import partial
+from pathlib import Path
+
+import msgspec
+from xxhash import xxh3_64_hexdigest
+
+from eventbus_pipeline.contract.errors import EventBusError
+from eventbus_pipeline.storage.files import names_in, sync
+from eventbus_pipeline.storage.folder import OWN_PRICES, DataFolder
+from eventbus_pipeline.warehouse.prices.refresh import package_hash, write_prices
+from eventbus_pipeline.warehouse.publishing import publish_state
+from eventbus_pipeline.warehouse.state import Files, State, place_files
+
+_OWN_FILES = (OWN_PRICES,)
+
+
+def own_files(folder: DataFolder) -> dict[str, bytes]:
+    """Their names may have any letter case. One that is absent is empty."""
+    found = {name.lower(): name for name in names_in(folder.root)}
+    return {name: (folder / found[name]).read_bytes() if name in found else b"" for name in _OWN_FILES}
+
+
+def hash_of(*values: object) -> str:
+    return xxh3_64_hexdigest(msgspec.json.encode(values))
+
+
+def complete_and_publish(
+    folder: DataFolder, old: State, sound: Files, files: Files, days: list[str] | None, scratch: Path
+) -> EventBusError | None:
+    """Returns the error of a faulty file of the user's. Its table then stays as it was, and all else is published."""
+    own, fault = own_files(folder), None
+    models = sorted({model for file in files.values() for model in file.models})
+    tables: dict[str, tuple[str, Callable[[Path, bytes], None], bytes]] = {
+        "prices/all": (hash_of(package_hash(), models), partial(write_prices, folder, models), own[OWN_PRICES]),
+    }
+    if days is not None:
+        tables["days/all"] = (hash_of(days), partial(_write_days, days), b"")
+    drafts, sources = {}, {}
+    for slot, (basis, write, text) in tables.items():
+        draft, source = scratch / slot.replace("/", "-"), hash_of(basis, text)
+        if slot in files and files[slot].source == source:
+            continue
+        try:
+            write(draft, text)
+        except EventBusError as error:
+            fault = fault or error
+            if slot in files:
+                continue
+            write(draft, b"")
+            source = hash_of(basis, b"")
+        drafts[slot], sources[slot] = draft, source
+    sync(*drafts.values())
+    publish_state(
+        folder, old, sound, files | place_files(folder, drafts, sources), "" if fault else hash_of(own), scratch
+    )
+    return fault
+
+
+def _write_days(days: list[str], path: Path, _: bytes) -> None:
+    from eventbus_pipeline.warehouse.parquet import table_of, write_table  # noqa: PLC0415
+
+    write_table("days", path, table_of("days", {"day": list(map(date.fromisoformat, days))}))
