@@ -38,7 +38,8 @@ def main(arguments: list[str] | None = None) -> int:
         return getattr(options, "exit_status", 0)
     except EventBusError as error:
         kept_going = getattr(options, "keep_going", False)
-        print_error(error, DataFolder.at(options.data), data_flag(options), kept_going=kept_going)
+        folder = DataFolder.at(options.data) if error.run_id else None  # finding it may be what failed
+        print_error(error, folder, data_flag(options), kept_going=kept_going)
         return 2 if isinstance(error, UnknownChoiceError) else 1
     except KeyboardInterrupt:
         complain("RUN_INTERRUPTED: Stopped. Run it again to complete the work.")

@@ -6,7 +6,7 @@ from functools import cache
 from eventbus_pipeline.cli.arguments import Handler
 from eventbus_pipeline.cli.commands import GROUPS
 
-_DATA_HELP = "the data folder (default: $EVENTBUS_DATA, else ./data)"
+_DATA_HELP = "the data folder (default: $EVENTBUS_DATA, a bus in ./data, or the one that init made)"
 
 
 class _Version(argparse.Action):
