@@ -16,6 +16,7 @@ from eventbus_pipeline.contract.readings import conversation_key, xxh3_of
 from eventbus_pipeline.contract.times import DAY_MS, start_ms
 from eventbus_pipeline.contract.wire import Event, Required, Source, json_text
 from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.warehouse.file_work import commits_in, paths_in
 from eventbus_pipeline.warehouse.markup import readable
 from eventbus_pipeline.warehouse.meaning.rows import row_of
 from eventbus_pipeline.warehouse.meaning.ties import ties_of
@@ -93,6 +94,8 @@ def _add_rows(block: memoryview, day: int, first_line: int, columns: _Columns, s
     columns["day"] += [day] * len(rows)
     columns["content"] += texts
     columns["readable_content"] += map(readable, events)
+    columns["paths"] += [paths_in(event.content) if event.tool else None for event in events]
+    columns["commits"] += [commits_in(event.content) if event.tool else None for event in events]
     columns["details"] += map(_details, events, extras)
     columns["reading"] += readings
     return len(rows)

@@ -17,6 +17,8 @@ from eventbus_pipeline.warehouse.meaning.decide import Evidence, Meaning, decide
 from eventbus_pipeline.warehouse.meaning.rows import Conversation, Decided, Row
 from eventbus_pipeline.warehouse.parquet import read_table, table_of, write_table
 from eventbus_pipeline.warehouse.prices.rate_table import models_with_tokens
+from eventbus_pipeline.warehouse.projects import checkouts_in
+from eventbus_pipeline.warehouse.state import Checkout
 
 _ROW, _NOTE = msgspec.json.Decoder(Row), msgspec.json.Decoder(Note)
 _DETAILS = ("attachments", "citations", "timestamp_source", "thread_order")
@@ -34,13 +36,13 @@ class ShardTask(NamedTuple):
     drafts: dict[str, Path]
 
 
-def write_shard(task: ShardTask) -> list[str]:
-    """Returns the models that have tokens in it."""
+def write_shard(task: ShardTask) -> tuple[list[str], list[Checkout]]:
+    """Returns the models that have tokens in it, and its conversations' checkouts."""
     meaning = decide(_evidence(task))
     for name, table in (("meaning", _meaning_table(meaning)), ("conversations", _conversation_table(meaning))):
         kept = [_only(read_table(task.old[name]), task.keep)] if task.keep else []
         write_table(name, task.drafts[name], pa.concat_tables([*kept, table]))
-    return models_with_tokens(task.drafts["meaning"])
+    return models_with_tokens(task.drafts["meaning"]), checkouts_in(read_table(task.drafts["conversations"]))
 
 
 def _only(table: pa.Table, conversations: list[int]) -> pa.Table:
@@ -95,6 +97,7 @@ def _meaning_table(meaning: Meaning) -> pa.Table:
         "text_serial": [_text_serial(row, meaning) if row.serial or row.facts else None for row in best],
         "tool": [_tool(event, meaning) if event.best.tool else None for event in events],
         "tokens": [json_text(event.tokens) if event.tokens else None for event in events],
+        "tariff": [getattr(event, "tariff", "") if event.tokens else None for event in events],
         "details": [_details(values) if any(values) else None for values in map(_details_of, best)],
     }
     return table_of("meaning", columns)
@@ -118,4 +121,5 @@ def _details(values: tuple[Any, ...]) -> str:
 def _conversation_table(meaning: Meaning) -> pa.Table:
     found = sorted((conversation_key(*pair), *pair, *about) for pair, about in meaning.conversations.items())
     names = ("conversation", "source_system", "conversation_id", *About._fields)
-    return table_of("conversations", {name: [row[at] for row in found] for at, name in enumerate(names)})
+    columns = {name: [row[at] for row in found] for at, name in enumerate(names)}
+    return table_of("conversations", {"repository": [None] * len(found)} | columns)

@@ -11,7 +11,7 @@ _TEXT, _NUMBER, _FLAG = pa.string(), pa.int64(), pa.bool_()
 
 
 def _schema(**columns: Sequence[str]) -> pa.Schema:
-    types = {"text": _TEXT, "number": _NUMBER, "flag": _FLAG, "date": pa.date32()}
+    types = {"text": _TEXT, "number": _NUMBER, "flag": _FLAG, "date": pa.date32(), "texts": pa.list_(_TEXT)}
     return pa.schema({name: types[kind] for kind, names in columns.items() for name in names})
 
 
@@ -20,6 +20,7 @@ SCHEMAS = {
     "lines": _schema(
         number=("key", "conversation", "timestamp_ms"),
         date=("day",),
+        texts=("paths", "commits"),
         text=(
             *("event_id", "role", "content", "readable_content", "title", "source_system", "source_record_id"),
             *("source_uri", "details", "reading"),
@@ -29,6 +30,7 @@ SCHEMAS = {
     "readings": _schema(
         number=("serial", "conversation", "withdraws"),
         flag=("is_revision",),
+        texts=("paths", "commits"),
         text=("kind", "event_id", "why", "source_uri", "content", "readable_content", "reading"),
     ),
     # A row for each line again, with what was decided about it. `text_serial` names the reading that has its text.
@@ -37,13 +39,24 @@ SCHEMAS = {
         flag=("hidden", "on_latest_branch"),
         text=(
             *("standing", "source_system", "conversation_id", "role", "parent_event_id", "model", "content_type"),
-            *("agent_id", "tool", "tokens", "details"),
+            *("agent_id", "tool", "tokens", "tariff", "details"),
         ),
     ),
     "conversations": _schema(
         number=("conversation",),
-        text=("source_system", "conversation_id", "title", "project", "git_branch", "parent_conversation_id"),
+        text=(
+            "source_system",
+            "conversation_id",
+            "title",
+            "project",
+            "git_branch",
+            "repository",
+            "parent_conversation_id",
+        ),
     ),
+    "projects": _schema(text=("project", "project_name")),
+    # Whose a conversation is. The row without a conversation holds for all others.
+    "holders": _schema(number=("conversation",), text=("owner", "machine")),
     # The days of the bus when it was loaded, empty ones too.
     "days": _schema(date=("day",)),
 }

@@ -19,6 +19,7 @@ from eventbus_pipeline.contract.wire import json_text
 from eventbus_pipeline.ledger.batches import BatchReader
 from eventbus_pipeline.ledger.entry import read_entry
 from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.warehouse.file_work import commits_in, paths_in
 from eventbus_pipeline.warehouse.markup import readable
 from eventbus_pipeline.warehouse.meaning.rows import row_of
 from eventbus_pipeline.warehouse.meaning.ties import ties_of, ties_of_note
@@ -66,6 +67,8 @@ def _row(serial: int, reading: Reading, summary: Summary) -> dict[str, Any] | No
         row["withdraws"] = reading.serial
     else:
         return None
+    if text := row.get("content"):
+        row |= {"paths": paths_in(text), "commits": commits_in(text)}
     summary.add([row["conversation"]], [xxh3_of(f"{serial} {row.get('reading')}".encode())])
     return row | {"serial": serial}
 

@@ -7,18 +7,20 @@ from collections.abc import Callable
 from datetime import date
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import msgspec
 from xxhash import xxh3_64_hexdigest
 
 from eventbus_pipeline.contract.errors import EventBusError
 from eventbus_pipeline.storage.files import names_in, sync
-from eventbus_pipeline.storage.folder import OWN_PRICES, DataFolder
+from eventbus_pipeline.storage.folder import OWN_PRICES, OWNERS, DataFolder
+from eventbus_pipeline.storage.owners import own_names
 from eventbus_pipeline.warehouse.prices.refresh import package_hash, write_prices
 from eventbus_pipeline.warehouse.publishing import publish_state
-from eventbus_pipeline.warehouse.state import Files, State, place_files
+from eventbus_pipeline.warehouse.state import OWN_PROJECTS, Checkout, Files, State, place_files
 
-_OWN_FILES = (OWN_PRICES,)
+_OWN_FILES = (OWN_PRICES, OWN_PROJECTS, OWNERS)
 
 
 def own_files(folder: DataFolder) -> dict[str, bytes]:
@@ -37,8 +39,11 @@ def complete_and_publish(
     """Returns the error of a faulty file of the user's. Its table then stays as it was, and all else is published."""
     own, fault = own_files(folder), None
     models = sorted({model for file in files.values() for model in file.models})
+    checkouts = sorted({checkout for file in files.values() for checkout in file.checkouts})
     tables: dict[str, tuple[str, Callable[[Path, bytes], None], bytes]] = {
         "prices/all": (hash_of(package_hash(), models), partial(write_prices, folder, models), own[OWN_PRICES]),
+        "projects/all": (hash_of(checkouts), partial(_write_projects, checkouts), own[OWN_PROJECTS]),
+        "holders/all": ("", partial(_write_holders, folder), own[OWNERS]),
     }
     if days is not None:
         tables["days/all"] = (hash_of(days), partial(_write_days, days), b"")
@@ -63,7 +68,22 @@ def complete_and_publish(
     return fault
 
 
+def _write_projects(checkouts: list[Checkout], path: Path, own: bytes) -> None:
+    from eventbus_pipeline.warehouse.projects import write_projects  # noqa: PLC0415
+
+    write_projects(checkouts, path, own)
+
+
+def _write_holders(folder: DataFolder, path: Path, own: bytes) -> None:
+    owner, machine = own_names(folder) if own else (None, None)
+    _write("holders", path, conversation=[None], owner=[owner], machine=[machine])
+
+
 def _write_days(days: list[str], path: Path, _: bytes) -> None:
+    _write("days", path, day=list(map(date.fromisoformat, days)))
+
+
+def _write(table: str, path: Path, **columns: list[Any]) -> None:
     from eventbus_pipeline.warehouse.parquet import table_of, write_table  # noqa: PLC0415
 
-    write_table("days", path, table_of("days", {"day": list(map(date.fromisoformat, days))}))
+    write_table(table, path, table_of(table, columns))

@@ -16,10 +16,14 @@ from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.versioned import StateFile
 
 ROW_TABLES = ("lines", "readings", "meaning", "conversations")
-TABLES = (*ROW_TABLES, "days", "prices")
+TABLES = (*ROW_TABLES, "days", "prices", "projects", "holders")
 HOME = "warehouse/tables"
 INDEX = "index/conversations"
 """The slot of the `ConversationIndex`, which no view reads."""
+OWN_PROJECTS = "projects.toml"
+
+Checkout = tuple[str, str, bool]
+"""A working directory, its git remote or "", and whether a branch was checked out in it."""
 
 _SHAPING = ("warehouse/*.py", "warehouse/meaning/**/*.py", "contract/wire.py", "sources/__init__.py")
 
@@ -34,7 +38,8 @@ class File(msgspec.Struct, omit_defaults=True):
     until_us: int | None = None
     """An analyst's query reads it if the query began between these two."""
     models: list[str] = []
-    """Of a shard: those that have tokens in it."""
+    checkouts: list[Checkout] = []
+    """These two are what a shard gives the small tables."""
 
     def path(self, folder: DataFolder) -> str:
         return f"{folder.root}/{HOME}/{self.slot.partition('/')[0]}/{self.name}"

@@ -27,7 +27,7 @@ def update_tables(run: Run, work: Work, sound: Files, scratch: Path) -> Files:
     """The files of the next state, in their places and not yet published."""
     paths = {slot: Path(file.path(run.folder)) for slot, file in sound.items()}
     index = ConversationIndex.load(paths[INDEX]) if sound else ConversationIndex()
-    drafts, models = {slot: scratch / slot.replace("/", "-") for slot in work.sources}, {}
+    drafts, contents = {slot: scratch / slot.replace("/", "-") for slot in work.sources}, {}
     with flushing() as flush:
         summaries = _write_rows(run, work, paths, drafts, flush)
         index.update([slot for slot in index.files if slot not in work.kept and slot != work.extends], summaries)
@@ -36,7 +36,7 @@ def update_tables(run: Run, work: Work, sound: Files, scratch: Path) -> Files:
         run.workers.expect(_ROW_COST_BYTES * sum(shard.rows for shard in shards))
         progress = Progress("Deciding conversations", sum(len(task.decide) for task in tasks))
         for shard, task, found in zip(shards, tasks, run.workers.map(write_shard, tasks), strict=True):
-            models[_shard_slot("meaning", shard.number)] = found
+            contents[_shard_slot("meaning", shard.number)] = found
             for table, draft in task.drafts.items():
                 drafts[_shard_slot(table, shard.number)] = draft
                 flush(draft)
@@ -50,8 +50,8 @@ def update_tables(run: Run, work: Work, sound: Files, scratch: Path) -> Files:
         index.save(drafts[INDEX])
         flush(drafts[INDEX])
     files = work.kept | place_files(run.folder, drafts, work.sources)
-    for slot, found in models.items():
-        files[slot].models = found
+    for slot, found in contents.items():
+        files[slot].models, files[slot].checkouts = found
     in_use = {_shard_slot(table, n) for n in index.shards() for table in _SHARDED}
     return {slot: file for slot, file in files.items() if slot in in_use or not _SHARD.match(slot)}
 

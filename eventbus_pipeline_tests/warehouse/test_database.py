@@ -109,7 +109,7 @@ def test_an_empty_bus_has_every_view_with_a_comment_on_every_column(bus):
     assert {view.name: bus.sql(f"SELECT count(*) FROM {view.name}")[0][0] for view in views()} == {
         **dict.fromkeys(("events", "titles", "messages", "conversations", "days", "daily_activity", "model_usage"), 0),
         **dict.fromkeys(("tool_calls", "revisions", "agent_actions", "trace_events", "realtime_events"), 0),
-        **dict.fromkeys(("prices", "model_requests", "project_usage"), 0),
+        **dict.fromkeys(("prices", "model_requests", "project_usage", "file_changes", "commits"), 0),
         **{"transcripts": 0, "readings": 0, "thread_messages": 0, "runs": 1},
     }
     assert bus.sql("SELECT table_name, column_name FROM duckdb_columns() WHERE NOT internal AND comment IS NULL") == []

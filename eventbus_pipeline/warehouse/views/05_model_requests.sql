@@ -1,7 +1,7 @@
 -- One row for each request to a model whose tokens are known, with its cost at list prices.
 WITH parsed AS (
     SELECT
-        conversation, source_system, conversation_id, agent_id, model, timestamp_ms,
+        conversation, source_system, conversation_id, agent_id, model, tariff, place, timestamp_ms,
         unnest(from_json(tokens, '{ "input": "BIGINT", "output": "BIGINT", "cache_read": "BIGINT",
             "cache_write": "BIGINT", "cache_write_1h": "BIGINT" }'))
     FROM {meaning}
@@ -45,6 +45,12 @@ SELECT
     cache_write AS cache_write_tokens,  -- Input written to the cache.
     cache_write_1h AS cache_write_1h_tokens,  -- The part of cache_write_tokens that is kept for one hour.
     CAST(cost AS DOUBLE) AS cost_usd,  -- In US dollars at list prices, which is not a bill. Null if the price is unknown.
-    CASE WHEN cost IS NULL THEN CAST(context + coalesce(output, 0) AS HUGEINT) ELSE 0 END AS unpriced_tokens  -- All its tokens if the price is unknown, else 0.
+    CASE WHEN cost IS NULL THEN CAST(context + coalesce(output, 0) AS HUGEINT) ELSE 0 END AS unpriced_tokens,  -- All its tokens if the price is unknown, else 0.
+    about.git_branch,  -- The branch that the conversation began on.
+    place,  -- The place in events of the event that bears its tokens.
+    projects.project_name,  -- The same for all checkouts, sub-folders and worktrees of a repository.
+    (SELECT owner FROM {holders} WHERE conversation IS NULL) AS owner,  -- Whose it is.
+    (SELECT machine FROM {holders} WHERE conversation IS NULL) AS machine  -- The computer that it came from.
 FROM priced
 LEFT JOIN {conversations} AS about USING (conversation)
+LEFT JOIN {projects} AS projects ON projects.project = about.project

@@ -52,8 +52,12 @@ SELECT
     about.parent_conversation_id,  -- The conversation that it was forked from, or that started it.
     prompts.text AS first_prompt,  -- The first thing that the person typed in it.
     cost_usd,  -- In US dollars at list prices, which is not a bill. Null if no request has a known price.
-    unpriced_tokens  -- The tokens that cost_usd leaves out, because their price is unknown. Null where the source has no counts.
+    unpriced_tokens,  -- The tokens that cost_usd leaves out, because their price is unknown. Null where the source has no counts.
+    projects.project_name,  -- The same for all checkouts, sub-folders and worktrees of a repository.
+    (SELECT owner FROM {holders} WHERE conversation IS NULL) AS owner,  -- Whose it is.
+    (SELECT machine FROM {holders} WHERE conversation IS NULL) AS machine  -- The computer that it came from.
 FROM counted
 LEFT JOIN {conversations} AS about ON about.conversation = counted.conversation
+LEFT JOIN {projects} AS projects ON projects.project = about.project
 LEFT JOIN prompts ON prompts.conversation = counted.conversation
 LEFT JOIN costs ON costs.source_system = counted.source_system AND costs.conversation_id = counted.conversation_id
