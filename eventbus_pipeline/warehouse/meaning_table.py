@@ -39,7 +39,8 @@ class ShardTask(NamedTuple):
 def write_shard(task: ShardTask) -> tuple[list[str], list[Checkout]]:
     """Returns the models that have tokens in it, and its conversations' checkouts."""
     meaning = decide(_evidence(task))
-    for name, table in (("meaning", _meaning_table(meaning)), ("conversations", _conversation_table(meaning))):
+    conversations = _conversation_table(meaning, _first_prompts(task, meaning))
+    for name, table in (("meaning", _meaning_table(meaning)), ("conversations", conversations)):
         kept = [_only(read_table(task.old[name]), task.keep)] if task.keep else []
         write_table(name, task.drafts[name], pa.concat_tables([*kept, table]))
     return models_with_tokens(task.drafts["meaning"]), checkouts_in(read_table(task.drafts["conversations"]))
@@ -118,8 +119,31 @@ def _details(values: tuple[Any, ...]) -> str:
     return json_text({name: value for name, value in zip(_DETAILS, values, strict=True) if value})
 
 
-def _conversation_table(meaning: Meaning) -> pa.Table:
-    found = sorted((conversation_key(*pair), *pair, *about) for pair, about in meaning.conversations.items())
-    names = ("conversation", "source_system", "conversation_id", *About._fields)
-    columns = {name: [row[at] for row in found] for at, name in enumerate(names)}
+def _first_prompts(task: ShardTask, meaning: Meaning) -> dict[Conversation, str]:
+    """They are kept with the conversations, so that a list of those reads none of the other texts."""
+    prompts = [event for event in meaning.events if event.position and event.best.role == "user"]
+    firsts = {event.best.conversation: event for event in sorted(prompts, key=lambda event: -(event.position or 0))}
+    serials = {conversation: _text_serial(event.best, meaning) for conversation, event in firsts.items()}
+    of_lines = _texts(task.lines, "key", [event.key for event in firsts.values()])
+    later = _texts(task.readings, "serial", list(filter(None, serials.values())))
+    return {found: later.get(serials[found] or 0, of_lines[event.key]) for found, event in firsts.items()}
+
+
+def _texts(paths: list[Path], by: str, wanted: list[int]) -> dict[int, str]:
+    found: dict[int, str] = {}
+    for path in paths if wanted else ():
+        numbers = read_table(path, [by])[by].to_numpy()
+        if places := np.flatnonzero(np.isin(numbers, wanted)).tolist():
+            content, readable = read_table(path, ["content", "readable_content"]).columns
+            found |= {int(numbers[at]): (readable if readable[at].is_valid else content)[at].as_py() for at in places}
+    return found
+
+
+def _conversation_table(meaning: Meaning, first_prompts: dict[Conversation, str]) -> pa.Table:
+    found = sorted(
+        (conversation_key(*pair), *pair, first_prompts.get(pair), *about)
+        for pair, about in meaning.conversations.items()
+    )
+    names = ("conversation", "source_system", "conversation_id", "first_prompt", *About._fields)
+    columns: dict[str, Any] = {name: [row[at] for row in found] for at, name in enumerate(names)}
     return table_of("conversations", {"repository": [None] * len(found)} | columns)

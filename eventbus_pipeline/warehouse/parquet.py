@@ -51,6 +51,7 @@ SCHEMAS = {
             "project",
             "git_branch",
             "repository",
+            "first_prompt",
             "parent_conversation_id",
         ),
     ),
@@ -70,7 +71,9 @@ def table_of(name: str, columns: Mapping[str, Sequence[Any]]) -> pa.Table:
 
 def writer(name: str, path: Path) -> pq.ParquetWriter:
     options = {"compression": "zstd", "compression_level": 1, "use_dictionary": _REPEATING, "store_schema": False}
-    return pq.ParquetWriter(path, SCHEMAS[name], write_statistics=["day", "timestamp_ms", "is_revision"], **options)
+    return pq.ParquetWriter(
+        path, SCHEMAS[name], write_statistics=["key", "day", "timestamp_ms", "is_revision"], **options
+    )
 
 
 def write_table(name: str, path: Path, table: pa.Table | None = None) -> None:

@@ -10,6 +10,8 @@ from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
 
+from xxhash import xxh3_64_hexdigest
+
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.warehouse.state import HOME, LOADED, TABLES, Files
 
@@ -62,11 +64,12 @@ def _source(root: str, name: str) -> str:
 
 
 def pinning(folder: DataFolder, files: Files) -> str:
-    """SQL that makes a connection's views read just these files."""
+    """SQL that makes a connection's views read just these files. The variable `eventbus_state` then names them."""
     paths: dict[str, list[str]] = {table: [] for table in TABLES}
     for slot, file in sorted(files.items()):
         paths.get(slot.partition("/")[0], []).append(literal(glob.escape(file.path(folder))))
-    return "; ".join(f"SET VARIABLE eventbus_{table} = [{', '.join(found)}]" for table, found in paths.items())
+    sql = "".join(f"SET VARIABLE eventbus_{table} = [{', '.join(found)}]; " for table, found in paths.items())
+    return f"{sql}SET VARIABLE eventbus_state = '{xxh3_64_hexdigest(sql.encode(errors='replace'))}'"
 
 
 def statements(folder: DataFolder) -> list[str]:

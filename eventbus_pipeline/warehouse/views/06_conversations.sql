@@ -11,23 +11,7 @@ WITH counted AS (
     WHERE standing = 'original' AND conversation_id IS NOT NULL
     GROUP BY ALL
 ),
-openers AS (
-    SELECT conversation, arg_min(key, position) AS key, arg_min_null(text_serial, position) AS text_serial
-    FROM {meaning}
-    WHERE role = 'user' AND position IS NOT NULL
-    GROUP BY conversation
-),
--- These two are grouped by what they are joined on, so that DuckDB skips them in a query that needs neither.
-prompts AS (
-    SELECT openers.conversation, any_value(coalesce(later.text, line.readable_content, line.content)) AS text
-    FROM {lines} AS line
-    JOIN openers USING (key)
-    LEFT JOIN (
-        SELECT serial, coalesce(readable_content, content) AS text
-        FROM {readings} WHERE content IS NOT NULL
-    ) AS later ON later.serial = openers.text_serial
-    GROUP BY openers.conversation
-),
+-- It is grouped by what it is joined on, so that DuckDB skips it in a query that does not need it.
 costs AS (
     SELECT
         source_system, conversation_id, CAST(sum(CAST(cost_usd AS DECIMAL(18, 12))) AS DOUBLE) AS cost_usd,
@@ -50,7 +34,7 @@ SELECT
     about.project,  -- The working directory that it began in.
     about.git_branch,  -- The branch that was checked out there.
     about.parent_conversation_id,  -- The conversation that it was forked from, or that started it.
-    prompts.text AS first_prompt,  -- The first thing that the person typed in it.
+    about.first_prompt,  -- The first thing that the person typed in it.
     cost_usd,  -- In US dollars at list prices, which is not a bill. Null if no request has a known price.
     unpriced_tokens,  -- The tokens that cost_usd leaves out, because their price is unknown. Null where the source has no counts.
     projects.project_name,  -- The same for all checkouts, sub-folders and worktrees of a repository.
@@ -59,5 +43,4 @@ SELECT
 FROM counted
 LEFT JOIN {conversations} AS about ON about.conversation = counted.conversation
 LEFT JOIN {projects} AS projects ON projects.project = about.project
-LEFT JOIN prompts ON prompts.conversation = counted.conversation
 LEFT JOIN costs ON costs.source_system = counted.source_system AND costs.conversation_id = counted.conversation_id
