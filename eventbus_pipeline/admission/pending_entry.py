@@ -20,7 +20,7 @@ from eventbus_pipeline.contract.readings import KeptRecord, Reading, Withdrawn, 
 from eventbus_pipeline.contract.wire import Required, encode_line
 from eventbus_pipeline.intake.snapshot import Input
 from eventbus_pipeline.ledger.batches import Frame, batch_path, writing_batch
-from eventbus_pipeline.ledger.entry import LEDGER_VERSION, Entry, Rules, Snapshot
+from eventbus_pipeline.ledger.entry import Rules, Snapshot
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.key_rows import Flag, row_of, source_key
 from eventbus_pipeline.ledger.keys import Keys
@@ -103,7 +103,7 @@ class PendingEntry:
         """`raw` and the batch go to their places first. Nothing is admitted before the entry follows them."""
         run, ledger, number = self._run, self._ledger, self._ledger.size + 1
         others, draft = self._other_readings(verdict), self._scratch / "batch"
-        with retaining(run.folder, self.parsings), writing_batch(draft) as batch:
+        with retaining(ledger, self.parsings), writing_batch(draft) as batch:
             slices = write_lines(batch, number, self.candidates, verdict.admitted, run.workers)
             write_readings(batch, self.candidates, verdict, rereading, run.workers)
             for start in range(0, len(others), _ROWS_AT_ONCE):
@@ -112,8 +112,10 @@ class PendingEntry:
             place([(draft, run.folder / batch_path(number))])
         else:
             (run.folder / batch_path(number)).unlink(missing_ok=True)  # one that a crash has left
-        fixed = (LEDGER_VERSION, number, ledger.last_hash, run.record.run_id, self._rules, journal_through)
-        ledger.append(Entry(*fixed, snapshots, slices, batch.contents.readings), self._scratch)
+        entry = ledger.next_entry(run.record.run_id, self._rules)
+        entry.snapshots, entry.slices, entry.readings = snapshots, slices, batch.contents.readings
+        entry.journal_through = journal_through
+        ledger.append(entry, self._scratch)
         self._keys.add(self._new_keys(verdict, others, serial_of(number, 0)))
         logs = [(c.input.snapshot, c.chunks[0].spill) for c in self.parsings if FORMATS[c.input.snapshot.format].is_log]
         memories.keep(run.folder / memories.FOLDER, logs)

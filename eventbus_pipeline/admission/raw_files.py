@@ -1,5 +1,6 @@
 """Writes what is new in each input to `raw`."""
 
+import hashlib
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -8,24 +9,30 @@ from pathlib import Path
 from eventbus_pipeline.admission.chunks import Parsing
 from eventbus_pipeline.intake.split import LINES
 from eventbus_pipeline.ledger import raw
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.sources import FORMATS, producers
 from eventbus_pipeline.storage.files import blocks, place
 from eventbus_pipeline.storage.folder import DataFolder
 
 _THREADS = 4
+_COMPARED_BYTES = range(2_000, 32_000_000)
 
 
 @contextmanager
-def retaining(folder: DataFolder, parsings: list[Parsing]) -> Iterator[None]:
+def retaining(ledger: Ledger, parsings: list[Parsing]) -> Iterator[None]:
     """Compresses in the background. When the block ends, the files are in place and the snapshots have their hashes."""
     wanted = [parsing for parsing in parsings if not parsing.input.is_retained]
     for parsing in wanted:
         if not _has_something_to_keep(parsing):
             parsing.input.snapshot.uri = None
     with ThreadPoolExecutor(_THREADS) as threads:
-        drafts = [(threads.submit(_keep, c), uri) for c in wanted if (uri := c.input.snapshot.uri)]
+        drafts = [
+            (threads.submit(_keep, ledger.folder, parsing, _base_of(ledger, parsing)), uri)
+            for parsing in wanted
+            if (uri := parsing.input.snapshot.uri)
+        ]
         yield
-        place((draft.result(), folder / uri) for draft, uri in drafts)
+        place((draft.result(), ledger.folder / uri) for draft, uri in drafts)
 
 
 def _has_something_to_keep(parsing: Parsing) -> bool:
@@ -36,12 +43,27 @@ def _has_something_to_keep(parsing: Parsing) -> bool:
     return bool(parsing.new_records or parsing.fault) or not FORMATS[snapshot.format].holds_conversations
 
 
-def _keep(parsing: Parsing) -> Path:
+def _base_of(ledger: Ledger, parsing: Parsing) -> str | None:
+    """The last retained state of a file that has not grown, but was written anew. An export has its own saving."""
+    snapshot = parsing.input.snapshot
+    if snapshot.continues or len(parsing.new_records) > 1 or parsing.input.size not in _COMPARED_BYTES:
+        return None
+    last = ledger.last_named(snapshot.name) if snapshot.name else None
+    if not last or last.continues or last.bytes not in _COMPARED_BYTES or not ledger.is_held(last):
+        return None
+    return None if (ledger.folder / str(snapshot.uri)).exists() else last.uri  # other files may rest on that one
+
+
+def _keep(folder: DataFolder, parsing: Parsing, base: str | None) -> Path:
     snapshot, draft = parsing.input.snapshot, parsing.input.draft
     assert draft and snapshot.uri
-    size = sum(chunk.size for chunk in parsing.chunks)
-    snapshot.uri_sha256 = raw.keep(_new_content(parsing, draft), draft.with_suffix(".raw"), snapshot.uri, size)
-    return draft.with_suffix(".raw")
+    kept = draft.with_suffix(".raw")
+    if base and raw.keep_changes(folder, base, content := b"".join(_new_content(parsing, draft)), kept):
+        snapshot.base, snapshot.uri_sha256 = base, hashlib.sha256(content).hexdigest()
+    else:
+        size = sum(chunk.size for chunk in parsing.chunks)
+        snapshot.uri_sha256 = raw.keep(_new_content(parsing, draft), kept, snapshot.uri, size)
+    return kept
 
 
 def _new_content(parsing: Parsing, draft: Path) -> Iterator[bytes]:

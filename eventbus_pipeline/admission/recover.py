@@ -12,7 +12,7 @@ from eventbus_pipeline.admission.stale import stale_formats
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.times import Window
 from eventbus_pipeline.ledger.batches import BatchLostError, batch_path
-from eventbus_pipeline.ledger.entry import LEDGER_VERSION, Entry, Rules, Slice, read_entry
+from eventbus_pipeline.ledger.entry import Rules, Slice, read_entry
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.mend import Mended, draft_batches, missing_batches, offset_of, place_batches
 from eventbus_pipeline.ledger.raw import raw_faults
@@ -59,8 +59,9 @@ def restore_batches(
     mended = draft_batches(ledger, numbers, scratch)
     if gives_up := bool(mended.lost_slices or mended.lost_readings):
         _refuse_to_lose(ledger, mended, rebuilding)
-        fixed = (LEDGER_VERSION, ledger.size + 1, ledger.last_hash, run.record.run_id, rules_of(run.settings))
-        ledger.append(Entry(*fixed, ledger.journal_through, starts_over=True, given_up=mended.lost_slices), scratch)
+        entry = ledger.next_entry(run.record.run_id, rules_of(run.settings))
+        entry.starts_over, entry.given_up = True, mended.lost_slices
+        ledger.append(entry, scratch)
     place_batches(ledger, mended)
     run.warn(mended.warnings)
     if days := sorted({piece.day for piece in mended.lost_slices}):

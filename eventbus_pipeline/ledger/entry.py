@@ -14,7 +14,7 @@ from eventbus_pipeline.contract.versions import require_version
 from eventbus_pipeline.storage.files import names_in
 from eventbus_pipeline.storage.folder import DataFolder
 
-LEDGER_VERSION: Final = "ledger_entry.v2"
+LEDGER_VERSION: Final = "ledger_entry.v3"
 
 
 class Rules(msgspec.Struct, frozen=True):
@@ -49,6 +49,12 @@ class Snapshot(msgspec.Struct, omit_defaults=True):
     """The version of each reader that read it. Version 1 of the entry has none: that was version 1 of its format."""
     name: str = ""
     """The end of the file's path."""
+    base: str | None = None
+    """The file in `raw` that its own file holds only the differences from."""
+    waived: list[str] | None = None
+    """The keys of the rejects that a waiver left out. Before version 3 there is only their number, in `skipped`."""
+    counts_from_start: bool = False
+    """A record's place is its offset in the whole file. Before version 3 it was that in the part that was new."""
 
 
 class Slice(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -68,7 +74,7 @@ class Slice(msgspec.Struct, frozen=True, omit_defaults=True):
         return sum(self.roles.values())
 
 
-class Entry(msgspec.Struct, omit_defaults=True):
+class Entry(msgspec.Struct, omit_defaults=True, kw_only=True):
     schema_version: str
     number: int
     previous_sha256: str
@@ -84,10 +90,12 @@ class Entry(msgspec.Struct, omit_defaults=True):
     """Something of an earlier batch is lost. Only the lines before this entry count, and `raw` is to be read again."""
     given_up: list[Slice] = []
     """Earlier slices that neither their batch nor their day file has any more."""
+    recovers: list[str] = []
+    """Runs whose own entries were lost, and whose inputs have been taken out of `raw` again."""
 
     @property
     def is_v1(self) -> bool:
-        return self.schema_version != LEDGER_VERSION
+        return self.schema_version == "ledger_entry.v1"
 
 
 def entry_path(number: int) -> str:

@@ -16,13 +16,21 @@ from typing import Any
 import msgspec
 
 from eventbus_pipeline.contract.errors import UnknownVersionError, unknown_version
-from eventbus_pipeline.ledger.entry import Entry, Rules, Slice, Snapshot, entry_path, last_number, read_chain
-from eventbus_pipeline.storage.files import make_folder, names_in, sha256_of, write_atomically
+from eventbus_pipeline.ledger.entry import (
+    LEDGER_VERSION,
+    Entry,
+    Rules,
+    Slice,
+    Snapshot,
+    entry_path,
+    read_chain,
+)
+from eventbus_pipeline.storage.files import make_folder, names_in, sha256_of, signature, write_atomically
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import locked
 
 _INDEX = "state/ledger.sqlite"
-_VERSION = 1
+_VERSION = 2
 _ENTRIES_CHECKED = 16
 """A run compares this many of the newest entries with their hashes. `verify --deep` compares them all."""
 
@@ -33,10 +41,16 @@ CREATE TABLE entries (
     earliest_ms, max_record_bytes, max_json_depth);
 CREATE TABLE slices (day, entry, sha256, slice);
 CREATE TABLE days (day PRIMARY KEY, bytes, events, given_up_at) WITHOUT ROWID;
-CREATE TABLE snapshots (sha256 UNIQUE, head, uri, continues, readers, unknown_types, run_id, snapshot);
+CREATE TABLE snapshots (
+    sha256 UNIQUE, head, name, uri, base, continues, readers, unknown_types, waived_in, run_id, snapshot);
+CREATE TABLE runs (run_id PRIMARY KEY) WITHOUT ROWID;
+CREATE TABLE last_seen (signatures, is_suspect);
+INSERT INTO last_seen VALUES ('', 1);
 CREATE INDEX resets ON entries (number) WHERE starts_over;
 CREATE INDEX by_day ON slices (day);
 CREATE INDEX by_head ON snapshots (head);
+CREATE INDEX by_name ON snapshots (name) WHERE uri IS NOT NULL;
+CREATE INDEX with_waived ON snapshots (waived_in) WHERE waived_in IS NOT NULL;
 CREATE INDEX by_start ON snapshots (continues);
 CREATE INDEX by_readers ON snapshots (readers) WHERE uri IS NOT NULL;
 CREATE INDEX by_uri ON snapshots (uri);
@@ -60,6 +74,7 @@ class Ledger:
             raise UnknownVersionError(unknown_version(f"ledger_index.v{version}", f"ledger_index.v{_VERSION}", _INDEX))
         if not version:
             self._connection.executescript(_SCHEMA)
+        self._is_current = version in (0, _VERSION)
         self.size, self.last_hash, self.journal_through = 0, "", 0
         self.last_run_id: str | None = None
         self.started_over_at = 0
@@ -75,7 +90,7 @@ class Ledger:
             path = make_folder(folder / "state") / Path(_INDEX).name
             try:
                 ledger = cls(folder, path)
-                if ledger._is_of_these_entries():
+                if ledger._is_current and ledger._is_of_these_entries():
                     return ledger._caught_up()
             except sqlite3.DatabaseError as error:
                 if error.sqlite_errorcode not in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
@@ -90,16 +105,30 @@ class Ledger:
     def _is_of_these_entries(self) -> bool:
         sql = "SELECT number, sha256 FROM entries ORDER BY number DESC LIMIT ?"
         newest = self._connection.execute(sql, [_ENTRIES_CHECKED]).fetchall()
-        if newest and newest[0][0] > last_number(self.folder):
-            return False
         paths = [(self.folder / entry_path(number), sha256) for number, sha256 in newest]
         return all(path.exists() and sha256_of(path) == sha256 for path, sha256 in paths)
 
     def _caught_up(self) -> "Ledger":
         self._read_state()
-        if self.size < last_number(self.folder):
-            self._index(read_chain(self.folder, self.size, self.last_hash))
+        is_as_left = self._column("SELECT signatures FROM last_seen") == [self._signatures()]
+        if not is_as_left or (self.folder / entry_path(self.size + 1)).exists():
+            self._index(read_chain(self.folder, self.size, self.last_hash), is_suspect=True)
         return self
+
+    def _signatures(self) -> str:
+        return f"{signature(self.folder / 'ledger')} {signature(self.folder / entry_path(self.size))}"
+
+    @property
+    def is_suspect(self) -> bool:
+        """Something other than `append` has touched the entries, as a copy over them does. `trust` ends this."""
+        return bool(self._column("SELECT is_suspect FROM last_seen")[0])
+
+    def trust(self) -> None:
+        with locked(self.folder, "ledger"):
+            self._column("UPDATE last_seen SET is_suspect = 0")
+
+    def has_run(self, run_id: str) -> bool:
+        return bool(self._column("SELECT 1 FROM runs WHERE run_id = ?", run_id))
 
     def _read_state(self) -> None:
         ask = self._connection.execute
@@ -107,6 +136,17 @@ class Ledger:
             self.size, self.last_hash, self.last_run_id, self.journal_through = last
         self.started_over_at = ask("SELECT max(number) FROM entries WHERE starts_over").fetchone()[0] or 0
         self._days = {row[0]: row[1:] for row in ask("SELECT * FROM days")}
+
+    def next_entry(self, run_id: str, rules: Rules) -> Entry:
+        """An empty one, to be filled and appended."""
+        return Entry(
+            schema_version=LEDGER_VERSION,
+            number=self.size + 1,
+            previous_sha256=self.last_hash,
+            run_id=run_id,
+            rules=rules,
+            journal_through=self.journal_through,
+        )
 
     def append(self, entry: Entry, scratch: Path) -> None:
         data = msgspec.json.encode(entry) + b"\n"
@@ -118,12 +158,14 @@ class Ledger:
                 raise _as_os_error(error) from error
         vars(self).pop("lost_uris", None)
 
-    def _index(self, entries: Iterable[tuple[Entry, str]]) -> None:
+    def _index(self, entries: Iterable[tuple[Entry, str]], *, is_suspect: bool = False) -> None:
         with self._connection as connection:
             connection.execute("BEGIN IMMEDIATE")
             for entry, sha256 in entries:
                 _index_entry(connection, entry, sha256)
-        self._read_state()
+            self._read_state()
+            sql = "UPDATE last_seen SET signatures = ?, is_suspect = is_suspect OR ?"
+            connection.execute(sql, [self._signatures(), is_suspect])
 
     def _column(self, sql: str, *values: object) -> list[Any]:
         try:
@@ -191,6 +233,18 @@ class Ledger:
         """The newest retained snapshots that have this first line."""
         return self._snapshots("head = ? AND uri IS NOT NULL ORDER BY rowid DESC LIMIT ?", head, most)
 
+    def last_named(self, name: str) -> Snapshot | None:
+        """The newest retained snapshot of a file whose path ends so."""
+        return next(iter(self._snapshots("name = ? AND uri IS NOT NULL ORDER BY rowid DESC LIMIT 1", name)), None)
+
+    def waived_under_narrower(self, rules: Rules) -> list[Snapshot]:
+        """Those of which records were left out, and that were last read under rules which let less in."""
+        return self._snapshots(
+            """waived_in IS NOT NULL AND EXISTS (SELECT 1 FROM entries WHERE number = waived_in
+            AND (earliest_ms > ? OR max_record_bytes < ? OR max_json_depth < ?))""",
+            *(rules.earliest_ms, rules.max_record_bytes, rules.max_json_depth),
+        )
+
     def admitted_by(self, snapshot: Snapshot) -> str:
         """The id of the run that first took it in."""
         return str(self._column("SELECT run_id FROM snapshots WHERE sha256 = ?", snapshot.sha256)[0])
@@ -204,9 +258,17 @@ class Ledger:
 
     @cached_property
     def lost_uris(self) -> set[str]:
-        """The files that should be in `raw`, and are not."""
+        """The files that should be in `raw` and are not, and those that hold only their differences from these."""
         present = {f"{name}/{file}" for name in ("raw", "raw/journal") for file in names_in(self.folder / name)}
-        return set(self._column("SELECT uri FROM snapshots WHERE uri IS NOT NULL")) - present
+        lost = set(self._column("SELECT uri FROM snapshots WHERE uri IS NOT NULL")) - present
+        for snapshot in self._snapshots("base IS NOT NULL ORDER BY rowid") if lost else ():
+            if snapshot.base in lost:
+                lost.add(str(snapshot.uri))
+        return lost
+
+    def lost_states(self, head: str) -> list[Snapshot]:
+        """The snapshots with this first line whose file is lost."""
+        return [s for s in self._snapshots("head = ?", head) if s.uri in self.lost_uris] if self.lost_uris else []
 
     def is_held(self, snapshot: Snapshot) -> bool:
         """Whether what was retained of it is still there."""
@@ -239,6 +301,7 @@ def _index_entry(connection: sqlite3.Connection, entry: Entry, sha256: str) -> N
             *(has_readings, entry.starts_over, rules.earliest_ms, rules.max_record_bytes, rules.max_json_depth),
         ],
     )
+    connection.executemany("INSERT OR IGNORE INTO runs VALUES (?)", [[run] for run in (entry.run_id, *entry.recovers)])
     for piece in entry.given_up:
         connection.execute("DELETE FROM slices WHERE (day, entry, sha256) = (?, ?, ?)", _slice_row(piece)[:3])
         sql = "UPDATE days SET bytes = bytes - ?, events = events - ?, given_up_at = ? WHERE day = ?"
@@ -252,13 +315,17 @@ def _index_entry(connection: sqlite3.Connection, entry: Entry, sha256: str) -> N
         [(piece.day, piece.bytes, piece.events) for piece in entry.slices],
     )
     connection.executemany(
-        """INSERT INTO snapshots VALUES (?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (sha256) DO UPDATE SET
-        uri = excluded.uri, readers = excluded.readers, unknown_types = excluded.unknown_types,
-        continues = excluded.continues, snapshot = excluded.snapshot""",
+        """INSERT INTO snapshots VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (sha256) DO UPDATE SET
+        uri = excluded.uri, base = excluded.base, continues = excluded.continues, readers = excluded.readers,
+        unknown_types = excluded.unknown_types, waived_in = excluded.waived_in, snapshot = excluded.snapshot""",
         [
             (
-                *(s.sha256, s.head, s.uri, s.continues, _json(s.readers or {s.format: 1})),
-                *(_json(s.unknown_types) if s.unknown_types else None, entry.run_id, _json(s)),
+                *(s.sha256, s.head, s.name, s.uri, s.base, s.continues, _json(s.readers or {s.format: 1})),
+                *(
+                    _json(s.unknown_types) if s.unknown_types else None,
+                    entry.number if s.skipped.get("waived") else None,
+                ),
+                *(entry.run_id, _json(s)),
             )
             for s in entry.snapshots
         ],

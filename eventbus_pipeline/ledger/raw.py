@@ -1,15 +1,25 @@
-"""`raw`: what was new in each input, compressed, in files that `zstd -d` opens."""
+"""`raw`: what was new in each input, compressed, in files that `zstd -d` opens.
+
+Of a file that was written anew with few changes, only the changes are kept. A first frame, which `zstd` skips, then
+names the earlier file and says what to copy from it.
+"""
 
 import hashlib
+import re
+import struct
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import BinaryIO, Final
 
+import msgspec
 import zstandard
 
 from eventbus_pipeline.contract.errors import Code, Fault
+from eventbus_pipeline.contract.versions import require_version
+from eventbus_pipeline.ledger.differences import Copy, differences, rejoined
 from eventbus_pipeline.ledger.entry import Snapshot
-from eventbus_pipeline.storage.files import blocks, sync
+from eventbus_pipeline.storage.files import Signature, blocks, signature, sync
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.progress import Progress
 
@@ -17,6 +27,18 @@ _LEVEL = 1
 _THREADED_BYTES = 32_000_000
 _THREADS = 2
 """zstd writes the same bytes with any number of threads but none."""
+_CHANGES_VERSION: Final = "raw_changes.v1"
+_SKIPPABLE, _SIZE = struct.pack("<I", 0x184D2A51), struct.Struct("<I")
+_LONGEST_CHAIN = 200
+"""To read a file, all before it are read. After so many, one is kept whole again."""
+_URI = re.compile(r"raw/(journal/)?[0-9a-f]+\.(jsonl?|txt)(\.zst)?")
+
+
+class _Changes(msgspec.Struct):
+    schema_version: str
+    base: str
+    depth: int
+    copies: list[Copy]
 
 
 def keep(content: Iterable[bytes], draft: Path, uri: str, size: int = 0) -> str:
@@ -32,14 +54,59 @@ def keep(content: Iterable[bytes], draft: Path, uri: str, size: int = 0) -> str:
     return digest.hexdigest()
 
 
-def kept_blocks(folder: DataFolder, uri: str) -> Iterator[bytes]:
+def keep_changes(folder: DataFolder, base: str, content: bytes, draft: Path) -> bool:
+    """`keep`, as the differences from another retained file. False, and nothing is written, if that gains little."""
+    try:
+        with _open(folder, base) as file:
+            depth = earlier.depth + 1 if (earlier := _changes_in(file, base)) else 1
+        copies, new = differences(_content(folder, base, signature(folder / base)), content)
+    except (FileNotFoundError, ValueError):
+        return False
+    head = msgspec.json.encode(_Changes(_CHANGES_VERSION, base, depth, copies))
+    if depth > _LONGEST_CHAIN or len(head) + len(new) > len(content) * 0.75:
+        return False
+    draft.write_bytes(_SKIPPABLE + _SIZE.pack(len(head)) + head + zstandard.compress(new, _LEVEL))
+    sync(draft)
+    return True
+
+
+def kept_blocks(folder: DataFolder, uri: str, below: int = _LONGEST_CHAIN + 1) -> Iterator[bytes]:
     """What a retained file holds. Raises ValueError if it cannot be decompressed."""
-    with (folder / uri).open("rb") as file:
+    with _open(folder, uri) as file:
+        changes = _changes_in(file, uri)
         stream = zstandard.ZstdDecompressor().stream_reader(file) if _is_compressed(uri) else file
         try:
-            yield from blocks(cast(BinaryIO, stream))
+            if changes is None:
+                yield from blocks(stream)
+            elif not 0 < changes.depth < below:
+                raise ValueError("the changes go round in a circle")
+            else:
+                earlier = _content(folder, changes.base, signature(folder / changes.base), changes.depth)
+                yield b"".join(rejoined(earlier, changes.copies, stream.read()))
         except zstandard.ZstdError as error:
             raise ValueError(str(error)) from None
+
+
+@lru_cache(maxsize=4)
+def _content(folder: DataFolder, uri: str, _: Signature | None, below: int = _LONGEST_CHAIN + 1) -> bytes:
+    return b"".join(kept_blocks(folder, uri, below))
+
+
+def _open(folder: DataFolder, uri: str) -> BinaryIO:
+    if not _URI.fullmatch(uri):
+        raise ValueError("no retained file has such a name")
+    return (folder / uri).open("rb")
+
+
+def _changes_in(file: BinaryIO, uri: str) -> _Changes | None:
+    """Leaves the file at its compressed frame."""
+    start = file.read(8)
+    if not (_is_compressed(uri) and len(start) == 8 and start.startswith(_SKIPPABLE)):
+        file.seek(0)
+        return None
+    head = file.read(_SIZE.unpack(start[4:])[0])
+    require_version(head, _CHANGES_VERSION, uri)
+    return msgspec.json.decode(head, type=_Changes)
 
 
 def kept_lines(folder: DataFolder, uri: str) -> Iterator[bytes]:
