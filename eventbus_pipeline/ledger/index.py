@@ -16,6 +16,7 @@ from typing import Any
 import msgspec
 
 from eventbus_pipeline.contract.errors import UnknownVersionError, unknown_version
+from eventbus_pipeline.contract.wire import json_text
 from eventbus_pipeline.ledger.entry import (
     LEDGER_VERSION,
     Entry,
@@ -25,39 +26,15 @@ from eventbus_pipeline.ledger.entry import (
     entry_path,
     read_chain,
 )
+from eventbus_pipeline.ledger.index_tables import SCHEMA, VERSION, index_entry
 from eventbus_pipeline.storage.files import make_folder, names_in, sha256_of, signature, write_atomically
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import locked
 
 _INDEX = "state/ledger.sqlite"
-_VERSION = 2
 _ENTRIES_CHECKED = 16
 """A run compares this many of the newest entries with their hashes. `verify --deep` compares them all."""
 
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE entries (
-    number INTEGER PRIMARY KEY, sha256, run_id, journal_through, has_batch, has_readings, starts_over,
-    earliest_ms, max_record_bytes, max_json_depth);
-CREATE TABLE slices (day, entry, sha256, slice);
-CREATE TABLE days (day PRIMARY KEY, bytes, events, given_up_at) WITHOUT ROWID;
-CREATE TABLE snapshots (
-    sha256 UNIQUE, head, name, uri, base, continues, readers, unknown_types, waived_in, run_id, snapshot);
-CREATE TABLE runs (run_id PRIMARY KEY) WITHOUT ROWID;
-CREATE TABLE last_seen (signatures, is_suspect);
-INSERT INTO last_seen VALUES ('', 1);
-CREATE INDEX resets ON entries (number) WHERE starts_over;
-CREATE INDEX by_day ON slices (day);
-CREATE INDEX by_head ON snapshots (head);
-CREATE INDEX by_name ON snapshots (name) WHERE uri IS NOT NULL;
-CREATE INDEX with_waived ON snapshots (waived_in) WHERE waived_in IS NOT NULL;
-CREATE INDEX by_start ON snapshots (continues);
-CREATE INDEX by_readers ON snapshots (readers) WHERE uri IS NOT NULL;
-CREATE INDEX by_uri ON snapshots (uri);
-CREATE INDEX with_unknown ON snapshots (sha256) WHERE unknown_types IS NOT NULL;
-PRAGMA user_version = {_VERSION};
-COMMIT;
-"""
 _SLICE, _SNAPSHOT = msgspec.json.Decoder(Slice), msgspec.json.Decoder(Snapshot)
 
 
@@ -70,11 +47,11 @@ class Ledger:
         self._connection = sqlite3.connect(index, isolation_level=None, timeout=60, check_same_thread=False)
         weakref.finalize(self, self._connection.close)
         version = self._connection.execute("PRAGMA user_version").fetchone()[0]
-        if version > _VERSION:
-            raise UnknownVersionError(unknown_version(f"ledger_index.v{version}", f"ledger_index.v{_VERSION}", _INDEX))
+        if version > VERSION:
+            raise UnknownVersionError(unknown_version(f"ledger_index.v{version}", f"ledger_index.v{VERSION}", _INDEX))
         if not version:
-            self._connection.executescript(_SCHEMA)
-        self._is_current = version in (0, _VERSION)
+            self._connection.executescript(SCHEMA)
+        self._is_current = version in (0, VERSION)
         self.size, self.last_hash, self.journal_through = 0, "", 0
         self.last_run_id: str | None = None
         self.started_over_at = 0
@@ -162,7 +139,7 @@ class Ledger:
         with self._connection as connection:
             connection.execute("BEGIN IMMEDIATE")
             for entry, sha256 in entries:
-                _index_entry(connection, entry, sha256)
+                index_entry(connection, entry, sha256)
             self._read_state()
             sql = "UPDATE last_seen SET signatures = ?, is_suspect = is_suspect OR ?"
             connection.execute(sql, [self._signatures(), is_suspect])
@@ -280,7 +257,7 @@ class Ledger:
         return [msgspec.json.decode(text) for text in found]
 
     def read_by(self, readers: dict[str, int]) -> list[Snapshot]:
-        return self._snapshots("readers = ? AND uri IS NOT NULL", _json(readers))
+        return self._snapshots("readers = ? AND uri IS NOT NULL", json_text(readers))
 
     def unknown_types(self) -> dict[str, int]:
         """How many records and blocks of each type no reader knew, in the last state of each file."""
@@ -290,54 +267,6 @@ class Ledger:
         for text in self._column(sql):
             total.update(msgspec.json.decode(text))
         return dict(sorted(total.items()))
-
-
-def _index_entry(connection: sqlite3.Connection, entry: Entry, sha256: str) -> None:
-    rules, has_readings = entry.rules, bool(entry.readings) or entry.is_v1
-    connection.execute(
-        "INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-        [
-            *(entry.number, sha256, entry.run_id, entry.journal_through, bool(entry.slices) or has_readings),
-            *(has_readings, entry.starts_over, rules.earliest_ms, rules.max_record_bytes, rules.max_json_depth),
-        ],
-    )
-    connection.executemany("INSERT OR IGNORE INTO runs VALUES (?)", [[run] for run in (entry.run_id, *entry.recovers)])
-    for piece in entry.given_up:
-        connection.execute("DELETE FROM slices WHERE (day, entry, sha256) = (?, ?, ?)", _slice_row(piece)[:3])
-        sql = "UPDATE days SET bytes = bytes - ?, events = events - ?, given_up_at = ? WHERE day = ?"
-        connection.execute(sql, [piece.bytes, piece.events, entry.number, piece.day])
-    if entry.starts_over:
-        connection.execute("UPDATE snapshots SET readers = json_object(json_extract(snapshot, '$.format'), 0)")
-    connection.executemany("INSERT INTO slices VALUES (?, ?, ?, ?)", map(_slice_row, entry.slices))
-    connection.executemany(
-        """INSERT INTO days VALUES (?, ?, ?, 0)
-        ON CONFLICT (day) DO UPDATE SET bytes = bytes + excluded.bytes, events = events + excluded.events""",
-        [(piece.day, piece.bytes, piece.events) for piece in entry.slices],
-    )
-    connection.executemany(
-        """INSERT INTO snapshots VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (sha256) DO UPDATE SET
-        uri = excluded.uri, base = excluded.base, continues = excluded.continues, readers = excluded.readers,
-        unknown_types = excluded.unknown_types, waived_in = excluded.waived_in, snapshot = excluded.snapshot""",
-        [
-            (
-                *(s.sha256, s.head, s.name, s.uri, s.base, s.continues, _json(s.readers or {s.format: 1})),
-                *(
-                    _json(s.unknown_types) if s.unknown_types else None,
-                    entry.number if s.skipped.get("waived") else None,
-                ),
-                *(entry.run_id, _json(s)),
-            )
-            for s in entry.snapshots
-        ],
-    )
-
-
-def _slice_row(piece: Slice) -> tuple[str, int, str, str]:
-    return piece.day, piece.entry, piece.sha256, _json(piece)
-
-
-def _json(value: object) -> str:
-    return msgspec.json.encode(value).decode()
 
 
 def _as_os_error(error: sqlite3.Error) -> OSError:
