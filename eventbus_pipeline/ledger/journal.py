@@ -14,6 +14,7 @@ import msgspec
 
 from eventbus_pipeline.contract.errors import (
     Code,
+    EventBusError,
     Fault,
     StorageError,
     UnknownVersionError,
@@ -165,11 +166,30 @@ def _restore(journal: Journal, folder: DataFolder, uri: str) -> None:
         raise StorageError(fault) from None
 
 
+def copy_journal(folder: DataFolder, backup: DataFolder, extracted: int) -> None:
+    """Add the rows that the backup lacks."""
+    with transaction(backup) as copy:
+        with transaction(folder, extracted) as journal:
+            end, last = journal.last_position, "position = ?"
+            if journal.select(last, copy.last_position) != copy.select(last, copy.last_position):
+                message = "The backup's journal holds records that this one lacks."
+                remedy = f"Name a new folder. `eventbus run {backup.root}` takes in what this one holds."
+                raise EventBusError(Fault(Code.INVALID_ARGUMENT, message, remedy, source_uri=str(backup / JOURNAL)))
+        for stored in _rows(folder, copy.last_position, end):
+            copy.insert(stored)
+
+
+def _rows(folder: DataFolder, after: int, through: int) -> Iterator[Stored]:
+    """A page at a time, so that the door goes on."""
+    for start in range(after, through, 1000):
+        with transaction(folder) as journal:
+            page = journal.select("position > ? AND position <= ? ORDER BY 1", start, min(start + 1000, through))
+        yield from page
+
+
 def write_extract(folder: DataFolder, after: int, through: int, draft: Path) -> str:
-    """Copy these positions to a file, a page at a time so that the door goes on. Returns where it belongs."""
+    """Copy these positions to a file. Returns where it belongs."""
     with draft.open("wb") as extract:
-        for start in range(after, through, 1000):
-            with transaction(folder) as journal:
-                page = journal.select("position > ? AND position <= ? ORDER BY 1", start, min(start + 1000, through))
-            extract.writelines(encode_line({"schema_version": EXTRACT_VERSION} | row._asdict()) for row in page)
+        rows = _rows(folder, after, through)
+        extract.writelines(encode_line({"schema_version": EXTRACT_VERSION} | row._asdict()) for row in rows)
     return f"{_EXTRACTS}/{after + 1:012}.jsonl.zst"

@@ -114,17 +114,22 @@ def _readings(
 
 def batch_faults(ledger: Ledger, entries: list[Entry]) -> list[Fault]:
     """Reads every batch. An entry of the first release has none until a run has made it."""
-    reader, faults = BatchReader(ledger.folder), []
-    progress = Progress("Checking the ledger's batches", ledger.size)
+    faults, progress = [], Progress("Checking the ledger's batches", ledger.size)
     for entry in entries:
-        try:
-            if not entries[-1].is_v1 or (ledger.folder / batch_path(entry.number)).exists():
-                readings = reader.reading_frames(entry) if entry.number > ledger.started_over_at else []
-                for sha256 in (*(piece.sha256 for piece in ledger.slices_in(entry)), *readings):
-                    reader.frame(entry.number, sha256)
-        except BatchLostError:
-            message = "The batch is missing, or does not hold what the ledger says."
-            remedy = "Restore it from a backup. Or delete it, and `eventbus run` makes it again."
-            faults.append(Fault(Code.MANIFEST_MISMATCH, message, remedy, source_uri=batch_path(entry.number)))
+        if not entries[-1].is_v1 or (ledger.folder / batch_path(entry.number)).exists():
+            faults.append(batch_fault(ledger, entry))
         progress.advance()
-    return faults
+    return [fault for fault in faults if fault]
+
+
+def batch_fault(ledger: Ledger, entry: Entry) -> Fault | None:
+    reader = BatchReader(ledger.folder)
+    try:
+        readings = reader.reading_frames(entry) if entry.number > ledger.started_over_at else []
+        for sha256 in (*(piece.sha256 for piece in ledger.slices_in(entry)), *readings):
+            reader.frame(entry.number, sha256)
+    except BatchLostError:
+        message = "The batch is missing, or does not hold what the ledger says."
+        remedy = "Restore it from a backup. Or delete it, and `eventbus run` makes it again."
+        return Fault(Code.MANIFEST_MISMATCH, message, remedy, source_uri=batch_path(entry.number))
+    return None

@@ -23,7 +23,7 @@ class Link(NamedTuple):
 
     @property
     def is_broken(self) -> bool:
-        return not self.target.exists()
+        return not os.path.exists(self.target)  # noqa: PTH110  (a loop of links must not raise)
 
 
 def link(folder: DataFolder, paths: Sequence[Path]) -> list[Link]:
@@ -42,6 +42,10 @@ def link(folder: DataFolder, paths: Sequence[Path]) -> list[Link]:
                     _free_place(folder, name).symlink_to(target, target_is_directory=True)
             sync(folder.inbox)
             return [Link(name, target, name not in before) for name, target in _links(folder).items()]
+
+
+def links_in(folder: DataFolder) -> list[Link]:
+    return [Link(name, target, False) for name, target in _links(folder).items()]
 
 
 def places_searched() -> list[str]:

@@ -15,11 +15,13 @@ StrPath = str | os.PathLike[str]
 
 JOURNAL = "journal/journal.sqlite"
 OWNERS = "owners.json"
+SETTINGS = (OWNERS,)
+"""Beside these, the person may write files that end in `.toml`."""
 OWN_PRICES = "prices.toml"
 OWN_NAMES = (
     *("inbox", "raw", "ledger", "journal", "waivers", "eventbus", "run_records", "quarantine"),
     *("staged", "warehouse", "state", "locks", "tmp", "dagster", "events.duckdb", "events.duckdb.wal"),
-    *("health", "held_back", OWNERS),
+    *("health", "held_back", *SETTINGS),
 )
 
 

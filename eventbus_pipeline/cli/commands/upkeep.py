@@ -1,17 +1,23 @@
 """The commands that check and mend a data folder."""
 
+import shlex
 from argparse import Namespace
 from functools import partial
+from pathlib import Path
 
 from eventbus_pipeline.cli.arguments import AddCommand, add_range, data_flag, day
 from eventbus_pipeline.cli.summary import print_warnings
-from eventbus_pipeline.cli.terminal import say
+from eventbus_pipeline.cli.terminal import complain, say
+from eventbus_pipeline.contract.errors import EventBusError
 from eventbus_pipeline.storage.folder import DataFolder
 
 TITLE = "Upkeep"
 
 
 def add_commands(add: AddCommand) -> None:
+    backup = add("backup", _backup, "bring a backup up to date with all that cannot be made again")
+    backup.add_argument("to", type=Path, metavar="DIR", help="`eventbus run --data DIR` restores it")
+
     verify = add("verify", _verify, "check the bus, and name every fault")
     add_range(verify)
     verify.add_argument("--deep", action="store_true", help="also compare with the ledger and the retained inputs")
@@ -25,6 +31,17 @@ def add_commands(add: AddCommand) -> None:
 
     smoke = add("smoke", _smoke, "run the contract's smoke test in a temporary folder")
     smoke.add_argument("--direct", action="store_true", help="skip Dagster")
+
+
+def _backup(options: Namespace) -> None:
+    from eventbus_pipeline.runs.backup import back_up
+
+    done = back_up(DataFolder.existing(options.data), options.to)
+    say(f"Copied {done.files:,} files ({done.bytes / 1e6:,.1f} MB) to {done.target.root}")
+    if done.faults:
+        complain("The backup lacks these files, or has an older copy of them:")
+        raise EventBusError(*done.faults)
+    say(f"To restore it: eventbus run --data {shlex.quote(str(done.target.root))}")
 
 
 def _verify(options: Namespace) -> None:
