@@ -11,8 +11,9 @@ from eventbus_pipeline.admission.pending_entry import PendingEntry, describe, re
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.contract.producers.registry import check_time
+from eventbus_pipeline.contract.run_record import FileHash
 from eventbus_pipeline.contract.times import Window
-from eventbus_pipeline.intake.snapshot import Input
+from eventbus_pipeline.intake.snapshot import Input, RawPart
 from eventbus_pipeline.intake.split import LINES
 from eventbus_pipeline.ledger.entry import Rules, Snapshot
 from eventbus_pipeline.ledger.index import Ledger
@@ -34,6 +35,7 @@ class _Tally:
     messages: int
     skipped: Counter[str]
     rejects: list[Fault] = field(default_factory=list)
+    waived: set[str] = field(default_factory=set)
 
 
 class Admission:
@@ -48,18 +50,22 @@ class Admission:
         self._read(inputs)
         verdict = self._entry.judge()
         self._reject_conflicts(verdict)
-        through = self._journal(stop)
+        through, extract = self._journal(stop), None
         if self._rejects or stop:
             return self._rejects
         if through > self._ledger.journal_through:
-            self._read([self._extract(through)])
+            self._read([extract := self._extract(through)])
             verdict = self._entry.judge()
         tallies = list(self._tallies.values())
         for tally in tallies:
             describe(tally.parsing)
-            tally.parsing.input.snapshot.messages = tally.messages
-            tally.parsing.input.snapshot.skipped = dict(tally.skipped)
+            snapshot = tally.parsing.input.snapshot
+            snapshot.messages, snapshot.skipped = tally.messages, dict(tally.skipped)
+            snapshot.waived = sorted(tally.waived) or None
         self._entry.commit(verdict, [tally.parsing.input.snapshot for tally in tallies], through)
+        if extract:
+            sha256, size, uri = extract.snapshot.sha256, extract.snapshot.bytes, extract.origin
+            self._run.record.inputs.append(FileHash(path=uri, sha256=sha256, bytes=size, source_uri=uri))
         self._warn_of_revisions(verdict)
         admitted, seen = len(verdict.admitted), sum(tally.messages for tally in tallies) - self._journalled
         self._count(tallies, admitted, duplicate=seen - admitted, held_back=0)
@@ -83,6 +89,7 @@ class Admission:
     def _reject(self, tally: _Tally, fault: Fault) -> None:
         if self._waivers.covers(fault):
             tally.skipped["waived"] += 1
+            tally.waived.add(str(fault.waiver_key))
         else:
             tally.rejects.append(fault)
 
@@ -130,7 +137,7 @@ class Admission:
         uri = write_extract(self._run.folder, self._ledger.journal_through, through, draft)
         sha256 = sha256_of(draft)
         snapshot = Snapshot(sha256, draft.stat().st_size, uri, sha256, journal_extract.FORMAT.name, LINES, "")
-        return Input(uri, snapshot, draft, [(0, uri)])
+        return Input(uri, snapshot, draft, [RawPart(0, uri)])
 
     def _warn_of_revisions(self, verdict: Verdict) -> None:
         revised, message = (

@@ -41,8 +41,8 @@ class _ChunkReader:
         self._framing, self._format = chunk.input.snapshot.framing, FORMATS[chunk.input.snapshot.format]
         self._reader = self._format.reader(sink)
         self._others: dict[str, Reader] = {}
-        self._starts = [start for start, _ in chunk.input.raw_parts]
-        self._part_start = self._part_end = 0
+        self._starts = [part.start for part in chunk.input.raw_parts]
+        self._part_start = self._part_end = self._places_from = 0
 
     def read_log(self, file: BinaryIO) -> None:
         chunk, reader, sink = self._chunk, self._reader, self._sink
@@ -87,7 +87,7 @@ class _ChunkReader:
         sink = self._sink
         if not self._part_start <= extent.offset < self._part_end:
             self._enter_part(extent.offset)
-        sink.data, sink.line, sink.place, sink.mended = data, extent.line, str(extent.offset - self._part_start), 0
+        sink.data, sink.line, sink.place, sink.mended = data, extent.line, str(extent.offset - self._places_from), 0
         self._parsed.size += extent.size
         try:
             if self._is_too_long(extent):
@@ -104,7 +104,8 @@ class _ChunkReader:
     def _enter_part(self, offset: int) -> None:
         at = bisect_right(self._starts, offset)
         self._part_start, self._part_end = self._starts[at - 1], [*self._starts, 1 << 62][at]
-        self._sink.enter(self._chunk.input.raw_parts[at - 1][1])
+        _, uri, self._places_from = self._chunk.input.raw_parts[at - 1]
+        self._sink.enter(uri)
 
     def _malformed(self, data: bytes, error: MalformedError) -> None:
         sink = self._sink

@@ -129,7 +129,7 @@ class PendingEntry:
             for key, counts in parsing.counts().items():
                 if kept.get(key) != counts:
                     kept[key] = counts
-                    readings.append(KeptRecord(key.hex(), parsing.input.raw_parts[-1][1], *counts))
+                    readings.append(KeptRecord(key.hex(), parsing.input.raw_parts[-1].uri, *counts))
         return readings
 
     def _new_keys(self, verdict: Verdict, others: list[Reading], first_serial: int) -> Iterator[bytes]:

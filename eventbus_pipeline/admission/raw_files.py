@@ -48,7 +48,7 @@ def _base_of(ledger: Ledger, parsing: Parsing) -> str | None:
     snapshot = parsing.input.snapshot
     if snapshot.continues or len(parsing.new_records) > 1 or parsing.input.size not in _COMPARED_BYTES:
         return None
-    last = ledger.last_named(snapshot.name) if snapshot.name else None
+    last = next(iter(ledger.named(snapshot.name, 1)), None) if snapshot.name else None
     if not last or last.continues or last.bytes not in _COMPARED_BYTES or not ledger.is_held(last):
         return None
     return None if (ledger.folder / str(snapshot.uri)).exists() else last.uri  # other files may rest on that one
@@ -71,7 +71,7 @@ def _new_content(parsing: Parsing, draft: Path) -> Iterator[bytes]:
     snapshot = parsing.input.snapshot
     with draft.open("rb") as file:
         if not FORMATS[snapshot.format].holds_conversations:
-            file.seek(parsing.input.raw_parts[-1][0])
+            file.seek(parsing.input.raw_parts[-1].start)
             yield from blocks(file)
             return
         start, between, end = (b"", b"", b"") if snapshot.framing == LINES else (b"[", b",\n", b"]\n")

@@ -91,8 +91,7 @@ def _was_written(ledger: Ledger, piece: Slice) -> bool:
 
 
 def read_stale(run: Run, ledger: Ledger, scratch: Path) -> None:
-    if formats := stale_formats(ledger):
+    if formats := stale_formats(ledger, rules := rules_of(run.settings)):
         from eventbus_pipeline.admission.upgrade import read_again  # noqa: PLC0415
 
-        rules, waivers = rules_of(run.settings), Waivers(run.folder)
-        read_again(run, ledger, formats, rules, waivers, make_folder(scratch / "again"))
+        read_again(run, ledger, formats, rules, Waivers(run.folder), make_folder(scratch / "again"))

@@ -4,36 +4,46 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
+from eventbus_pipeline.admission.account import account
+from eventbus_pipeline.admission.hold_back import hold_back
+from eventbus_pipeline.admission.kept_copies import copies_to_read, remove_copy
+from eventbus_pipeline.admission.lost_runs import recover_lost_runs
 from eventbus_pipeline.admission.recover import mending, read_stale, restore_batches, rules_of
 from eventbus_pipeline.admission.stale import stale_formats
 from eventbus_pipeline.contract.errors import EventBusError, Fault
-from eventbus_pipeline.contract.run_record import FileHash
-from eventbus_pipeline.intake.collect import SEEN_FILES, Collector, Found
+from eventbus_pipeline.intake.collect import Collector
+from eventbus_pipeline.intake.last_read import note_read
+from eventbus_pipeline.intake.seen import note_seen
 from eventbus_pipeline.intake.snapshot import Input, Snapshotter
 from eventbus_pipeline.ledger import held_back
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.mend import missing_batches
 from eventbus_pipeline.ledger.waivers import Waivers
+from eventbus_pipeline.settings import Settings
 from eventbus_pipeline.storage.folder import JOURNAL, DataFolder
 from eventbus_pipeline.storage.locks import workspace
 from eventbus_pipeline.storage.run import Run
 
 
-def take_in(run: Run, inbox: Sequence[Path], named: Sequence[Path] = (), *, keep_going: bool = False) -> list[Fault]:
+def take_in(
+    run: Run, inbox: Sequence[Path], named: Sequence[Path] = (), *, keep_going: bool = False, routine: bool = False
+) -> list[Fault]:
     """Admit these entries of the inbox, the named paths and the journal's new records, or raise with every reject.
 
     With `keep_going`, each faulty file is held back whole, the others are admitted, and the faults are returned.
+    A `routine` run is one of many in a day, and its record leaves out all that is unchanged.
     """
     folder = run.folder
     with workspace(folder, "intake", announce=True) as scratch:
-        ledger, waivers = Ledger.load(folder), Waivers(folder)
+        ledger, waivers, held = Ledger.load(folder), Waivers(folder), held_back.as_noted(folder)
         named = list(dict.fromkeys([*named, *waivers.paths_waiting(ledger)]))
         run.record.named_paths = [folder.relative(path) for path in named]
-        collector = Collector(run, Snapshotter(ledger, rules_of(run.settings), scratch), scratch)
-        collector.collect(inbox, named)  # first, because an input that comes again puts back what `raw` has lost
+        faults, copies = recover_lost_runs(run, ledger, scratch), copies_to_read(folder, held)
+        collector = Collector(run, Snapshotter(ledger, rules_of(run.settings), waivers, scratch), scratch)
+        collector.collect([*inbox, *copies], named)  # first, for an input that comes again mends `raw`
         found = collector.found
-        faults = [fault for fault in found.faults if not waivers.covers(fault)]
-        found.skipped["waived"] = len(found.faults) - len(faults)
+        faults += [fault for fault in found.faults if not waivers.covers(fault)]
+        found.skipped["waived"] = sum(map(waivers.covers, found.faults))
         try:
             restore_batches(run, ledger, scratch)
             mending(run, lambda: read_stale(run, Ledger.load(folder), scratch))
@@ -42,12 +52,17 @@ def take_in(run: Run, inbox: Sequence[Path], named: Sequence[Path] = (), *, keep
                 if not keep_going:
                     break
         finally:
-            _account(run, found)
-        refused = collector.by_file(faults)
-        held_back.note(folder, run.record.run_id, collector.files, refused)
-        if faults and not keep_going:
+            watched = [entry for entry in inbox if routine or (entry.is_symlink() and entry.is_dir())]
+            account(run, found, [folder.relative(entry) for entry in watched if entry not in named])
+        refused, is_admitted = collector.by_file(faults), keep_going or not faults
+        hold_back(run, collector, refused, held, scratch, is_admitted=is_admitted)
+        if not is_admitted:
             raise EventBusError(*faults)
-        SEEN_FILES.update(folder, {path: seen for path, seen in collector.newly_seen.items() if path not in refused})
+        for copy in (copy for copy in copies if folder.relative(copy) not in refused):
+            remove_copy(folder, copy)
+        sound = {path: seen for path, seen in collector.newly_seen.items() if path not in refused}
+        note_seen(folder, collector.seen, sound, collector.files)
+        note_read(folder, collector.read)
     return faults
 
 
@@ -76,7 +91,7 @@ def _to_read(inputs: list[Input], is_held_back: Callable[[Input], bool]) -> list
     for item in inputs:
         twin = drafted.get(item.snapshot.sha256)
         if twin and not is_held_back(item) and chosen.setdefault(item.snapshot.sha256, item) is item:
-            item.draft, item.raw_parts = twin.draft, twin.raw_parts
+            item.draft, item.raw_parts, item.is_retained = twin.draft, twin.raw_parts, twin.is_retained
     return list(chosen.values())
 
 
@@ -91,18 +106,6 @@ def journal_backlog(folder: DataFolder, ledger: Ledger) -> int:
 
 
 def upgrade_is_due(folder: DataFolder) -> bool:
-    """Whether a run has work even without new input: a newer reader, or a batch to make."""
+    """Whether a run has work even without new input: a newer reader, wider limits, or a batch to make."""
     ledger = Ledger.load(folder)
-    return bool(stale_formats(ledger) or missing_batches(ledger))
-
-
-def _account(run: Run, found: Found) -> None:
-    ledger = Ledger.load(run.folder)
-    run.warn(found.warnings)
-    run.record.counters.files_skipped = dict(+found.skipped)
-    for item in found.inputs:
-        admitted, size = ledger.snapshot(item.snapshot.sha256), item.snapshot.bytes
-        uri = admitted.uri if admitted else None
-        run.record.inputs.append(FileHash(path=item.origin, sha256=item.snapshot.sha256, bytes=size, source_uri=uri))
-        if admitted and not item.draft:  # the same bytes as before, so the same records
-            run.record.counters.count(0, admitted.messages, 0, admitted.skipped)
+    return bool(stale_formats(ledger, rules_of(Settings.from_env())) or missing_batches(ledger))

@@ -36,12 +36,13 @@ _log = logging.getLogger("eventbus")
 
 
 def read_again(run: Run, ledger: Ledger, formats: set[str], rules: Rules, waivers: Waivers, scratch: Path) -> None:
-    rules, chosen = ledger.widest(rules), _snapshots_of(ledger, formats)
+    chosen, rules = _snapshots_of(ledger, formats), ledger.widest(rules)
     inputs = _restore(run, ledger, chosen, rules, scratch)
     stale = {snapshot.uri for snapshot, is_stale in chosen.values() if is_stale}
-    if not any(uri in stale for item in inputs for _, uri in item.raw_parts):
+    stale |= {snapshot.uri for snapshot in ledger.waived_under_narrower(rules)}
+    if not any(part.uri in stale for item in inputs for part in item.raw_parts):
         return  # all that is stale is damaged, and has been warned of
-    _log.info("A newer reader reads %s retained files again (%s)", f"{len(inputs):,}", ", ".join(sorted(formats)))
+    _log.info("Reading %s retained files again (%s)", f"{len(inputs):,}", ", ".join(sorted(formats)))
     entry = PendingEntry(run, ledger, rules, scratch)
     parsings = entry.read(inputs, "Reading again")
     whole = []
@@ -50,6 +51,8 @@ def read_again(run: Run, ledger: Ledger, formats: set[str], rules: Rules, waiver
         rejects = [fault for fault in parsing.rejects() if not waivers.covers(fault)]
         run.warn(replace(fault, remediation=_NOT_REJECTED, waiver_key=None) for fault in rejects)
         whole += [] if rejects else [parsing]
+        waived = {str(fault.waiver_key) for fault in parsing.rejects() if waivers.covers(fault)}
+        parsing.input.snapshot.waived = sorted(waived) if parsing.rejects() else parsing.input.snapshot.waived
     verdict = entry.judge(Rereading(_sources(parsings), _sources(whole)))
     snapshots = {state.sha256: state for parsing in parsings for state in _as_read(ledger, entry, parsing)}
     entry.commit(verdict, list(snapshots.values()), ledger.journal_through, rereading=True)
@@ -120,7 +123,7 @@ def _recognise_again(snapshot: Snapshot, path: Path, rules: Rules) -> None:
 
 
 def _sources(parsings: list[Parsing]) -> Numbers:
-    return np.sort(np.array([source_key(uri) for c in parsings for _, uri in c.input.raw_parts], np.int64))
+    return np.sort(np.array([source_key(part.uri) for p in parsings for part in p.input.raw_parts], np.int64))
 
 
 def _as_read(ledger: Ledger, entry: PendingEntry, parsing: Parsing) -> list[Snapshot]:

@@ -67,7 +67,7 @@ def print_run(record: "RunRecord", folder: DataFolder, data_flag: str) -> None:
     _print_counts(record)
     _line("run record", str(folder.run_record(record.run_id)))
     print_warnings(record.warnings)
-    if record.inputs or counters.records_seen or changed:
+    if record.inputs or counters.records_seen or changed or "unchanged" in counters.files_skipped:
         say(f'Next: eventbus query{data_flag} "SELECT * FROM conversations LIMIT 10", or eventbus ui{data_flag}')
     else:
         say(f"There was no input. Name an export, or put it in {folder.inbox}")
@@ -119,12 +119,20 @@ def print_status(status: "Status", folder: DataFolder, data_flag: str) -> None:
         _line("last run", f"{run.started_at}, {outcome}, {run.counters.admitted:,} admitted ({run.run_id})")
     else:
         _line("last run", "none")
+    for source in status.sources:
+        reading = f"last read {source.last_read[:16].replace('T', ' ')} UTC" if source.last_read else "never read"
+        state = "broken" if source.is_broken else f"{source.files_unread:,} files unread"
+        _line("source", f"{source.path} -> {source.target}: {state}, {reading}")
+    for fault in status.not_read[:_FAULTS_SHOWN]:
+        _line("not read", f"{fault.source_uri}: {fault.message}")
+    if len(status.not_read) > _FAULTS_SHOWN:
+        _line("not read", f"{len(status.not_read) - _FAULTS_SHOWN:,} more files: --format json lists all")
     for path, item in list(status.held_back.items())[:_FAULTS_SHOWN]:
-        _line("held back", f"{path} (run {item.run_id[:8]})")
+        _line("held back", f"{path} (run {item.run_id[:8]}){''.join(f', kept in {copy}' for copy in item.copies[:1])}")
     if len(status.held_back) > _FAULTS_SHOWN:
         _line("held back", f"{len(status.held_back) - _FAULTS_SHOWN:,} more files: --format json lists all")
     if status.failures_untold:
-        _line("not yet told", f"{len(status.failures_untold):,} failed runs, because EVENTBUS_ON_FAILURE failed too")
+        _line("alerts unsent", f"{len(status.failures_untold):,}, because the program in EVENTBUS_ON_FAILURE failed")
     if status.unknown_types:
         _line("unknown types", _named(status.unknown_types))
     _line("open faults", f"{len(status.faults):,}")

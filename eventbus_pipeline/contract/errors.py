@@ -26,6 +26,8 @@ class Code(StrEnum):
     SEQUENCE_ERROR = "SEQUENCE_ERROR"
     TRACE_FINISHED = "TRACE_FINISHED"
     RUN_INTERRUPTED = "RUN_INTERRUPTED"
+    RUN_LOST = "RUN_LOST"
+    LINK_BROKEN = "LINK_BROKEN"
     # Warnings
     SOURCE_REVISED = "SOURCE_REVISED"
     ENTRY_SKIPPED = "ENTRY_SKIPPED"
@@ -53,6 +55,7 @@ _REMEDIES = {
     Code.STORAGE_UNAVAILABLE: "Free some space or mend the permissions or the disk, then run again.",
     Code.INVALID_ARGUMENT: "Correct the value and try again.",
     Code.RUN_INTERRUPTED: "If it is no longer running, run it again: the next run completes the work.",
+    Code.LINK_BROKEN: "Bring the folder back, or delete the link and link the folder where it is now.",
     Code.SOURCE_REVISED: "Nothing to do. The first text stays on the bus; the view `revisions` has the later one.",
     Code.ENTRY_SKIPPED: "Look at the entry if you miss a conversation; the retained copy still holds it.",
     Code.FILE_NOT_READ: "Keep the file: the data folder holds no copy of it.",

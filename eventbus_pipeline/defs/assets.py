@@ -36,6 +36,7 @@ from eventbus_pipeline.defs.reporting import (
 from eventbus_pipeline.defs.resources import Bus, Scope, is_by_command
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.runs.audit import audit, audit_faults, damaged_days
+from eventbus_pipeline.runs.sources import broken_links
 from eventbus_pipeline.runs.stages import build_days
 from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.storage.run import Run
@@ -94,6 +95,7 @@ def parsed_exports(context: dg.AssetExecutionContext, bus: Bus, scope: Scope) ->
         with bus.step(context.run, last=_is_last(context, "parsed_exports")) as run:
             if scope.inbox != "none":
                 run.record.errors += take_in(run, scope.inbox_entries(run), keep_going=True)
+                run.record.errors += broken_links(run.folder)  # so that someone is told
             ledger = Ledger.load(run.folder)
             # The next step reports the days outside the range, once they can be queried.
             days = partitions if has_step(context, "daily_bus") else scope.days(run.folder, partitions)

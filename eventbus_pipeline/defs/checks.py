@@ -14,6 +14,7 @@ from eventbus_pipeline.contract.errors import EventBusError, Fault
 from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.contract.run_record import RunRecord
 from eventbus_pipeline.ledger.held_back import held_back
+from eventbus_pipeline.runs.sources import broken_links
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.records import recorded_error
 
@@ -85,9 +86,9 @@ def day_evaluations(
 
 
 def input_evaluation(folder: DataFolder, record: RunRecord | None = None) -> dg.AssetCheckEvaluation:
-    """Red while any file is held back, whichever run refused it, and for this run's own errors."""
+    """Red while a link is broken or a file is held back, whichever run refused it, and for this run's own errors."""
     try:
-        held, others = held_back(folder), record.errors if record else []
+        held, others = held_back(folder), [*(record.errors if record else []), *broken_links(folder)]
     except EventBusError as error:  # a damaged waiver
         held, others = {}, list(error.faults)
     faults = list(dict.fromkeys([*(fault for item in held.values() for fault in item.faults), *others]))

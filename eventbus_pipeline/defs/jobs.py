@@ -18,7 +18,6 @@ from eventbus_pipeline.defs.checks import (
 from eventbus_pipeline.defs.internals import log_check
 from eventbus_pipeline.defs.resources import TICKET_TAG, Bus
 from eventbus_pipeline.intake.find import inbox_entries
-from eventbus_pipeline.runs.repeats import leave_out_repeats
 
 build_bus = dg.define_asset_job(
     "build_bus",
@@ -48,9 +47,8 @@ def admit_inputs(context: dg.OpExecutionContext, config: Inputs, bus: Bus) -> No
             names = config.inbox_entries
             entries = [path for path in inbox_entries(run.folder) if names is None or path.name in names]
             paths = [Path(path) for path in config.paths]
-            run.record.errors += take_in(run, entries, paths, keep_going=config.keep_going)
-            if TICKET_TAG in context.run.tags:
-                leave_out_repeats(run)
+            is_routine = TICKET_TAG in context.run.tags
+            run.record.errors += take_in(run, entries, paths, keep_going=config.keep_going, routine=is_routine)
     except EventBusError as error:
         log_check(context, failed_input_evaluation(bus.folder, error))
         raise failure(error) from None

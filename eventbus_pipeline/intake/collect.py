@@ -1,37 +1,25 @@
 """Goes through the inbox and the named paths, and accounts for every file: a snapshot, a reason, or a fault."""
 
+import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import msgspec
-
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.ids import sha_key
+from eventbus_pipeline.contract.times import now_ms
 from eventbus_pipeline.intake.find import Kind, files_under, is_export_part, kind_of
 from eventbus_pipeline.intake.homes import CREDENTIALS
+from eventbus_pipeline.intake.last_read import LastRead
 from eventbus_pipeline.intake.manifests import missing_parts, zips_named_in
+from eventbus_pipeline.intake.seen import SEEN_FILES, SeenFile, basis_of, version_of
 from eventbus_pipeline.intake.snapshot import Input, Snapshotter
 from eventbus_pipeline.intake.unpack import Member, Unpacker
 from eventbus_pipeline.sources import claude_export, store_at
 from eventbus_pipeline.sources.base import Store
-from eventbus_pipeline.storage.files import Signature, names_in, sha256_of, signature
+from eventbus_pipeline.storage.files import names_in, sha256_of
 from eventbus_pipeline.storage.run import Run
-from eventbus_pipeline.storage.versioned import StateFile
-
-
-class SeenFile(msgspec.Struct):
-    """What a file held when it last had this signature."""
-
-    signature: Signature
-    snapshots: list[tuple[str, str]]
-    skipped: dict[str, int]
-    stamps: list[str] = []
-    """Of a store: the stamp of each snapshot. A store can change while its signature does not."""
-
-
-SEEN_FILES = StateFile[SeenFile]("state/inputs.json", "seen_files.v1", SeenFile)
 
 
 @dataclass
@@ -55,12 +43,15 @@ class Found:
 class Collector:
     def __init__(self, run: Run, snapshotter: Snapshotter, scratch: Path) -> None:
         self._run, self._snapshotter, self._scratch = run, snapshotter, scratch
-        self._seen, self._known = SEEN_FILES.load(run.folder), snapshotter.known
+        self._known, self._basis = snapshotter.known, basis_of(run.settings)
+        self.seen = SEEN_FILES.load(run.folder)
         self.found = Found()
         self.newly_seen: dict[str, SeenFile] = {}
         self._manifests: dict[Path, list[str]] = {}
         self.files: set[str] = set()
         """Every file and named folder that was looked at."""
+        self.read: dict[str, LastRead] = {}
+        """Each entry of the inbox and each named path, but for broken links."""
 
     def file_of(self, origin: str) -> str:
         """The file on disk that holds a member of an archive. A `!` may also be part of a name."""
@@ -87,7 +78,8 @@ class Collector:
     def _collect(self, path: Path, *, named: bool) -> None:
         """A path that was named, or one entry of the inbox."""
         kind, manifests = kind_of("/".join(path.parts[-3:])), len(self._manifests)
-        self.files.add(self._run.folder.relative(path))
+        self.files.add(origin := self._run.folder.relative(path))
+        began_ms = now_ms()
         if path.is_dir():
             found, must_hold_something = Found(), named
             for file in files_under(path, self._run.folder, self.found.skipped):
@@ -102,6 +94,9 @@ class Collector:
             and manifests == len(self._manifests)
         ):
             found.faults.append(self._unrecognised(path))
+        if path.exists():
+            not_read = [fault for fault in found.warnings if fault.code is Code.FILE_NOT_READ]
+            self.read[origin] = LastRead(self._run.folder.relative(Path(os.path.realpath(path))), began_ms, not_read)
         self.found.add(found)
 
     def _unrecognised(self, path: Path) -> Fault:
@@ -126,32 +121,32 @@ class Collector:
         if not kind.is_read:
             self._member(Member(origin, kind), path, found)
             return found
-        before, seen = signature(path), self._seen.get(origin)
-        if before is None or not path.is_file():
+        now, seen = SeenFile(version_of(path), f"{self._basis} {kind.value}"), self.seen.get(origin)
+        if not path.is_file():
             message = "There is no such file, or it is a broken link or a pipe."
             fault = Fault(Code.UNRECOGNIZED_INPUT, message, "Check the path.", source_uri=origin)
             (found.faults if kind is Kind.EXPECTED else found.warnings).append(fault)
             return found
+        seen = seen if seen and seen.basis == now.basis else None
         if store := store_at("/".join(path.parts[-3:])):
-            return self._extracts(store, path, before)
-        if seen and seen.signature == before:
+            return self._extracts(store, path, seen, now)
+        if seen and seen.version == now.version:
             known = [Input(name, snapshot) for name, sha in seen.snapshots if (snapshot := self._known(sha))]
             if len(known) == len(seen.snapshots):
-                return Found(known, Counter(seen.skipped))
+                return Found(known, Counter(seen.skipped), list(seen.warnings))
         try:
             for member in Unpacker(path, self._run.settings, self._scratch).members(origin, kind):
                 self._member(member, path, found)
         except EventBusError as error:
             found.faults.append(self._placed(error.faults[0], path, origin))
-        if found.inputs and not found.faults:
-            snapshots = [(item.origin, item.snapshot.sha256) for item in found.inputs]
-            self.newly_seen[origin] = SeenFile(before, snapshots, dict(found.skipped))
+        if not found.faults:
+            now.snapshots = [(item.origin, item.snapshot.sha256) for item in found.inputs]
+            now.skipped, now.warnings, self.newly_seen[origin] = dict(found.skipped), list(found.warnings), now
         return found
 
-    def _extracts(self, store: Store, path: Path, before: Signature) -> Found:
-        """Only those whose stamp is new are made."""
+    def _extracts(self, store: Store, path: Path, seen: SeenFile | None, now: SeenFile) -> Found:
+        """A store can change while its file does not, so it is always opened. A known stamp saves the extract."""
         origin, found, stamps = self._run.folder.relative(path), Found(), dict[str, str]()
-        seen = self._seen.get(origin)
         earlier = {(name, stamp): sha for (name, sha), stamp in zip(seen.snapshots, seen.stamps)} if seen else {}  # noqa: B905
         try:
             for extract in store.extracts(path):
@@ -165,10 +160,8 @@ class Collector:
             found.faults.append(self._placed(error.faults[0], path, origin))
         if not stamps and not found.faults:
             found.skipped["no_records"] += 1
-        snapshots = [(item.origin, item.snapshot.sha256) for item in found.inputs]
-        now = SeenFile(before, snapshots, {}, [stamps[name] for name, _ in snapshots])
-        if snapshots and now != seen:
-            self.newly_seen[origin] = now
+        now.snapshots = [(item.origin, item.snapshot.sha256) for item in found.inputs]
+        now.stamps, self.newly_seen[origin] = [stamps[name] for name, _ in now.snapshots], now
         return found
 
     def _member(self, member: Member, path: Path, found: Found) -> None:

@@ -10,12 +10,12 @@ from typing import NamedTuple
 from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.contract.times import now_ms
 from eventbus_pipeline.intake.find import files_under, inbox_entries, kind_of
-from eventbus_pipeline.storage.files import signature
+from eventbus_pipeline.intake.seen import version_of
 from eventbus_pipeline.storage.folder import DataFolder
 
 _PATIENCE = 30
 """A file that does not end as it should gets this many settle times to go on, before a run reports it."""
-_LOGS = (".jsonl", ".ndjson", ".db")
+_LOGS = (".jsonl", ".ndjson", ".db", ".vscdb")
 
 
 class State(IntEnum):
@@ -43,7 +43,7 @@ def arrival_of(entry: Path, folder: DataFolder, settle_seconds: int) -> Arrival 
             if kind_of(str(file.relative_to(folder.inbox))).is_read:
                 with suppress(FileNotFoundError):  # a broken link, or renamed by whatever is copying it
                     state = max(state, _state_of(file, settle_seconds))
-                    versions.append(f"{folder.relative(file)}{signature(file)}{_write_ahead(file)}")
+                    versions.append(f"{folder.relative(file)}{version_of(file)}")
                     is_live |= _is_log(file)
     except FileNotFoundError:
         return None
@@ -61,12 +61,6 @@ def readable_entries(folder: DataFolder, settle_seconds: int) -> list[Path]:
 def _is_log(file: Path) -> bool:
     """A database is one too: it can be read at any moment, and may never rest."""
     return file.suffix.lower() in _LOGS
-
-
-def _write_ahead(file: Path) -> str:
-    """SQLite writes to a second file first. Reading makes an empty one, and may touch a full one's ctime."""
-    found = signature(f"{file}-wal") if file.suffix.lower() == ".db" else None
-    return str(found[:2]) if found and found[0] else ""
 
 
 def _state_of(file: Path, settle_seconds: int) -> State:

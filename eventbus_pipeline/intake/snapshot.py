@@ -7,6 +7,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.json_input import ANY, MalformedError, check_depth, decode
@@ -20,6 +23,7 @@ from eventbus_pipeline.intake.unpack import Member
 from eventbus_pipeline.ledger import raw
 from eventbus_pipeline.ledger.entry import Rules, Snapshot
 from eventbus_pipeline.ledger.index import Ledger
+from eventbus_pipeline.ledger.waivers import Waivers
 from eventbus_pipeline.sources import claimed_by
 from eventbus_pipeline.sources.base import Format
 from eventbus_pipeline.storage.files import blocks, place
@@ -28,8 +32,14 @@ from eventbus_pipeline.storage.progress import Progress
 _DAY_FILE = re.compile(r"\d{4}-\d\d-\d\d\.jsonl$")
 _EARLIER_STATES_TRIED = 8
 
-RawParts = list[tuple[int, str]]
-"""For each retained file that holds a part of a snapshot: the offset at which that part begins, and its URI."""
+
+class RawPart(NamedTuple):
+    """A retained file that holds a part of a snapshot."""
+
+    start: int
+    uri: str
+    places_from: int = 0
+    """The offset from which the places of its records count."""
 
 
 @dataclass
@@ -40,9 +50,9 @@ class Input:
     snapshot: Snapshot
     draft: Path | None = None
     """The copy, until it is admitted. None if the snapshot has been seen before."""
-    raw_parts: RawParts = field(default_factory=list)
+    raw_parts: list[RawPart] = field(default_factory=list)
     is_retained: bool = False
-    """The copy was made from `raw`, to be read again."""
+    """`raw` has it already: it is to be read again."""
 
     @property
     def size(self) -> int:
@@ -54,19 +64,34 @@ def name_of(origin: str) -> str:
     return "/".join(re.split(r"[/\\!]", origin)[-3:])
 
 
-def raw_parts_of(chain: list[Snapshot]) -> RawParts:
-    return [(start, state.uri or "") for start, state in zip([0, *(s.bytes for s in chain)], chain, strict=False)]
+def raw_parts_of(chain: list[Snapshot]) -> list[RawPart]:
+    starts = [0, *(state.bytes for state in chain[:-1])]
+    return [
+        RawPart(start, state.uri or "", 0 if state.counts_from_start else start)
+        for start, state in zip(starts, chain, strict=True)
+    ]
 
 
 class Snapshotter:
-    def __init__(self, ledger: Ledger, rules: Rules, scratch: Path) -> None:
-        self._ledger, self._rules, self._scratch = ledger, rules, scratch
+    def __init__(self, ledger: Ledger, rules: Rules, waivers: Waivers, scratch: Path) -> None:
+        self._ledger, self._rules, self._waivers, self._scratch = ledger, rules, waivers, scratch
         self._fresh: dict[str, Snapshot] = {}
         self._numbers = count()
+        self._may_give_more = {snapshot.sha256 for snapshot in ledger.waived_under_narrower(rules)}
 
     def known(self, sha256: str) -> Snapshot | None:
+        """The snapshot, if there is nothing to gain from a file that holds it."""
         admitted = self._ledger.snapshot(sha256)
-        return admitted if admitted and self._ledger.is_held(admitted) else self._fresh.get(sha256)
+        if not admitted or not self._ledger.is_held(admitted):
+            return self._fresh.get(sha256)
+        return None if self._is_in_doubt(admitted) or self._ledger.lost_states(admitted.head) else admitted
+
+    def _is_in_doubt(self, admitted: Snapshot) -> bool:
+        """Records of it were left out, and the reason may be gone."""
+        if not admitted.skipped.get("waived"):
+            return False
+        is_still_waived = admitted.waived is not None and all(key in self._waivers for key in admitted.waived)
+        return admitted.sha256 in self._may_give_more or not is_still_waived
 
     def snapshot_of(self, member: Member) -> tuple[Input | None, int | None]:
         """The input, or None if it has no record yet; and the number of a last line that is still being written."""
@@ -89,20 +114,23 @@ class Snapshotter:
             raise EventBusError(Fault(Code.INPUT_TOO_LARGE, message))
         name, content = name_of(member.origin), Copy(member.blocks, draft, Progress("Copying", member.size)).sha256
         sha256 = hashlib.sha256(f"{content}{name}".encode(errors="replace")).hexdigest()
-        if known := self._seen_before(sha256, draft):
-            return Input(member.origin, known)
         uri = f"raw/{content}.txt.zst"
+        if admitted := self._ledger.snapshot(sha256):
+            self._put_back([admitted], draft)
+        if known := self._seen_before(member, sha256, draft):
+            return known
         snapshot = self._fresh[sha256] = Snapshot(
             sha256, draft.stat().st_size, uri, content, found.name, WHOLE, "", name=name
         )
-        return Input(member.origin, snapshot, draft, [(0, uri)])
+        return Input(member.origin, snapshot, draft, [RawPart(0, uri)])
 
     def _snapshot(self, member: Member, draft: Path) -> tuple[Input | None, int | None]:
         copy = Copy(as_utf8(member.blocks), draft, Progress(f"Copying {member.origin}", member.size))
-        sha256 = copy.sha256
-        if known := self._seen_before(sha256, draft):
-            return Input(member.origin, known), None
-        head = head_of(draft)
+        sha256, head = copy.sha256, head_of(draft)
+        head_hash = hashlib.sha256(head.partition(b"\n")[0]).hexdigest()[:16]
+        self._put_back(self._ledger.lost_states(head_hash), draft)
+        if known := self._seen_before(member, sha256, draft):
+            return known, None
         framing = framing_of(head, member.origin.rpartition("/")[2])
         half = self._half_line(draft) if framing == LINES else None
         if half and half[0] == 0 and head.lstrip(b"\0 \t").startswith(b"{"):
@@ -117,34 +145,41 @@ class Snapshotter:
         if half and found.is_log:
             os.truncate(draft, half[0])
             sha256, waiting_line = copy.sha256_of_first(half[0]), half[1]
-            if known := self._seen_before(sha256, draft):
-                return Input(member.origin, known), waiting_line
-        head_hash = hashlib.sha256(head.partition(b"\n")[0]).hexdigest()[:16]
+            if known := self._seen_before(member, sha256, draft):
+                return known, waiting_line
         snapshot = Snapshot(sha256, draft.stat().st_size, None, "", found.name, framing, head_hash)
         snapshot.name = name_of(member.origin)
         snapshot.uri = f"raw/{sha256}.{'jsonl' if framing == LINES else 'json'}.zst"
         earlier = self._earlier_state(snapshot, copy) if framing == LINES and not found.holds_conversations else None
-        snapshot.continues = earlier.sha256 if earlier else None
+        if earlier:
+            snapshot.continues, snapshot.counts_from_start = earlier.sha256, True
         self._fresh[sha256] = snapshot
         return Input(member.origin, snapshot, draft, raw_parts_of(self._ledger.chain(snapshot))), waiting_line
 
-    def _seen_before(self, sha256: str, draft: Path) -> Snapshot | None:
-        """An input that was admitted before also puts back whatever `raw` has lost of it.
+    def _seen_before(self, member: Member, sha256: str, draft: Path) -> Input | None:
+        admitted = self._ledger.snapshot(sha256)
+        if not admitted or not self._ledger.is_held(admitted):
+            return Input(member.origin, self._fresh[sha256]) if sha256 in self._fresh else None
+        if self._is_in_doubt(admitted):
+            parts = raw_parts_of(self._ledger.chain(admitted))
+            return Input(member.origin, msgspec.structs.replace(admitted), draft, parts, is_retained=True)
+        return Input(member.origin, admitted)
+
+    def _put_back(self, states: list[Snapshot], draft: Path) -> None:
+        """A file that begins as an earlier one did gives back whatever `raw` has lost of that.
 
         Of an export `raw` had only some conversations. It is then not known, and is admitted and retained anew.
         """
-        ledger, admitted = self._ledger, self._ledger.snapshot(sha256)
-        if admitted and not ledger.is_held(admitted):
-            chain = ledger.chain(admitted)
-            for (start, uri), state in zip(raw_parts_of(chain), chain, strict=True):
-                if uri in ledger.lost_uris:
-                    with draft.open("rb") as whole:
-                        whole.seek(start)
-                        kept = raw.keep(blocks(whole, state.bytes - start), draft.with_suffix(".raw"), uri)
-                    if kept == state.uri_sha256:
-                        place([(draft.with_suffix(".raw"), ledger.folder / uri)])
-                        ledger.lost_uris.discard(uri)
-        return self.known(sha256)
+        ledger, kept = self._ledger, draft.with_suffix(".raw")
+        for state in states:
+            start, uri, _ = raw_parts_of(ledger.chain(state))[-1]
+            if uri in ledger.lost_uris:
+                with draft.open("rb") as whole:
+                    whole.seek(start)
+                    sha256 = raw.keep(blocks(whole, state.bytes - start), kept, uri)
+                if sha256 == state.uri_sha256:
+                    place([(kept, ledger.folder / uri)])
+                    ledger.lost_uris.discard(uri)
 
     def _half_line(self, draft: Path) -> tuple[int, int] | None:
         """The offset and number of the last line, if it has no end and is no whole JSON."""

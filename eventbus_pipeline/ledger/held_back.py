@@ -15,29 +15,39 @@ class HeldBack(msgspec.Struct):
     run_id: str
     """The run that last refused the file. `eventbus waive` takes this id."""
     faults: list[Fault]
+    copies: list[str] = []
+    """Of a log in a linked folder, which its tool may delete. The fault stays open as long as these are there."""
+
+    def is_there(self, folder: DataFolder, path: str) -> bool:
+        return any((folder / each).exists() for each in (path, *self.copies))
 
 
-_HELD_BACK = StateFile[HeldBack]("state/held_back.json", "held_back.v1", HeldBack)
+_HELD_BACK = StateFile[HeldBack]("health/held_back.json", "held_back.v1", HeldBack, "state/held_back.json")
+
+
+def as_noted(folder: DataFolder) -> dict[str, HeldBack]:
+    """Also those that have since been waived or removed."""
+    return _HELD_BACK.load(folder)
 
 
 def held_back(folder: DataFolder) -> dict[str, HeldBack]:
     """By the file's path, which is relative to the data folder if it lies inside."""
-    noted = _HELD_BACK.load(folder)
+    noted = as_noted(folder)
     if not noted:
         return {}
     waivers = Waivers(folder)
     return {
-        path: HeldBack(item.run_id, faults)
+        path: HeldBack(item.run_id, faults, item.copies)
         for path, item in noted.items()
-        if (folder / path).exists() and (faults := [fault for fault in item.faults if not waivers.covers(fault)])
+        if item.is_there(folder, path) and (faults := [fault for fault in item.faults if not waivers.covers(fault)])
     }
 
 
-def note(folder: DataFolder, run_id: str, read: Iterable[str], refused: Mapping[str, list[Fault]]) -> None:
+def note(folder: DataFolder, read: Iterable[str], refused: Mapping[str, HeldBack]) -> None:
     """A run has `read` these files, and `refused` some. What is known of other files stays."""
     noted, cleared = _HELD_BACK.load(folder), set(read)
     now = {path: item for path, item in noted.items() if path not in cleared and (folder / path).exists()}
-    now |= {path: HeldBack(run_id, faults) for path, faults in refused.items()}
+    now |= refused
     if now != noted:
         with workspace(folder, "state") as scratch:
             _HELD_BACK.save(folder, now, scratch)

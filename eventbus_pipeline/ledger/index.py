@@ -210,9 +210,9 @@ class Ledger:
         """The newest retained snapshots that have this first line."""
         return self._snapshots("head = ? AND uri IS NOT NULL ORDER BY rowid DESC LIMIT ?", head, most)
 
-    def last_named(self, name: str) -> Snapshot | None:
-        """The newest retained snapshot of a file whose path ends so."""
-        return next(iter(self._snapshots("name = ? AND uri IS NOT NULL ORDER BY rowid DESC LIMIT 1", name)), None)
+    def named(self, name: str, most: int = -1) -> list[Snapshot]:
+        """The retained snapshots of files whose path ends so, the newest first."""
+        return self._snapshots("name = ? AND uri IS NOT NULL ORDER BY rowid DESC LIMIT ?", name, most)
 
     def waived_under_narrower(self, rules: Rules) -> list[Snapshot]:
         """Those of which records were left out, and that were last read under rules which let less in."""

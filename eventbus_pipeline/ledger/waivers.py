@@ -64,6 +64,9 @@ class Waivers:
     def __len__(self) -> int:
         return len(self._waivers)
 
+    def __contains__(self, key: str) -> bool:
+        return key in self._keys
+
     def covers(self, fault: Fault) -> bool:
         return fault.waiver_key in self._keys
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from eventbus_pipeline.admission.lost_runs import lost_runs
 from eventbus_pipeline.bus.examine import examine_days
 from eventbus_pipeline.bus.plan import is_untouched
 from eventbus_pipeline.bus.seals import SEALS
@@ -12,7 +13,7 @@ from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.run import Run
 from eventbus_pipeline.storage.versioned import StateFile
 
-_FOUND = StateFile[list[Fault]]("state/audit.json", "audit.v1", list[Fault])
+_FOUND = StateFile[list[Fault]]("health/audit.json", "audit.v1", list[Fault], "state/audit.json")
 
 
 def audit(run: Run, first: str | None = None, last: str | None = None, *, deep: bool) -> list[Fault]:
@@ -20,7 +21,8 @@ def audit(run: Run, first: str | None = None, last: str | None = None, *, deep: 
     faults = bus_faults(run, first, last, deep=deep)
     if deep and (beneath := [fault for fault in faults if not fault.day]) != audit_faults(run.folder):
         _FOUND.update(run.folder, {"faults": beneath})
-    return faults
+    is_ledger_sound = not any(str(fault.source_uri).startswith("ledger/0") for fault in faults)
+    return faults + [lost.fault() for lost in (lost_runs(run.folder) if deep and is_ledger_sound else ())]
 
 
 def damaged_days(run: Run, ledger: Ledger, *, besides: Collection[str] = ()) -> dict[str, list[Fault]]:

@@ -4,16 +4,18 @@ import os
 from dataclasses import asdict, dataclass
 from typing import Any, Final
 
+from eventbus_pipeline.admission.lost_runs import lost_runs
 from eventbus_pipeline.admission.stage import journal_backlog
 from eventbus_pipeline.bus.checks import load_manifest
 from eventbus_pipeline.bus.plan import days_waiting, events_not_due
 from eventbus_pipeline.bus.seals import SEALS, events_in
-from eventbus_pipeline.contract.errors import EventBusError, Fault
+from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.run_record import RunRecord
 from eventbus_pipeline.ledger.held_back import HeldBack, held_back
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.waivers import Waivers
 from eventbus_pipeline.runs.audit import audit_faults, damaged_days
+from eventbus_pipeline.runs.sources import Source, broken_links, files_not_read, sources_of
 from eventbus_pipeline.storage.alerts import untold
 from eventbus_pipeline.storage.folder import DataFolder, even_if_unwritable
 from eventbus_pipeline.storage.locks import is_at_work
@@ -37,6 +39,8 @@ class Status:
     held_back: dict[str, HeldBack]
     failures_untold: list[str]
     unknown_types: dict[str, int]
+    sources: list[Source]
+    not_read: list[Fault]
 
     def as_json(self) -> dict[str, Any]:
         """What `status --format json` prints. docs/reference.md describes it."""
@@ -53,8 +57,11 @@ class Status:
             "door_backlog": self.door_backlog,
             "is_running": self.is_running,
             "last_run": run and run.model_dump(include=_OF_THE_LAST_RUN),
+            "sources": [asdict(source) for source in self.sources],
+            "not_read": [{"path": fault.source_uri, "reason": fault.message} for fault in self.not_read],
             "held_back": [
                 {"path": path, "run_id": item.run_id, "codes": list(dict.fromkeys(f.code for f in item.faults))}
+                | ({"copies": item.copies} if item.copies else {})
                 for path, item in self.held_back.items()
             ],
             "failures_untold": self.failures_untold,
@@ -82,9 +89,11 @@ def _status(folder: DataFolder) -> Status:
         faults += [fault for item in held.values() for fault in item.faults]
         if last_run and (last_run.finished_at or not is_running):
             faults += _still_open(folder, last_run)
+        if ledger.folder == folder and ledger.is_suspect:
+            faults += [run.fault() for run in lost_runs(folder)]
     except EventBusError as error:  # a damaged waiver
         faults += error.faults
-    faults += audit_faults(folder)
+    faults += [*audit_faults(folder), *broken_links(folder)]
     return Status(
         days=folder.days_with_manifest(),
         events=_events(folder),
@@ -97,6 +106,8 @@ def _status(folder: DataFolder) -> Status:
         held_back=held,
         failures_untold=untold(folder),
         unknown_types=ledger.unknown_types(),
+        sources=sources_of(folder, held),
+        not_read=files_not_read(folder),
     )
 
 
@@ -108,12 +119,14 @@ def _events(folder: DataFolder) -> int:
 
 
 def _still_open(folder: DataFolder, run: RunRecord) -> list[Fault]:
-    """The run's errors, but for those of days, which were just examined, and of files since waived or removed."""
+    """The run's errors, but for those that are looked for anew, and those of files since waived or removed."""
     waivers = Waivers(folder)
     return [
         fault
         for fault in run.errors
-        if not fault.check and not (fault.waiver_key and (waivers.covers(fault) or _is_gone(folder, fault.source_uri)))
+        if not fault.check
+        and fault.code not in (Code.LINK_BROKEN, Code.RUN_LOST)
+        and not (fault.waiver_key and (waivers.covers(fault) or _is_gone(folder, fault.source_uri)))
     ]
 
 

@@ -13,6 +13,7 @@ from eventbus_pipeline.bus.plan import days_waiting
 from eventbus_pipeline.contract.errors import Code, EventBusError
 from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.intake.find import inbox_entries
+from eventbus_pipeline.intake.seen import basis_of
 from eventbus_pipeline.intake.settle import Arrival, State, arrival_of
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.waivers import Waivers
@@ -195,4 +196,5 @@ def _is_paced(arrival: Arrival) -> bool:
 
 
 def _version(arrival: Arrival, waivers: int) -> str:
-    return sha_key(arrival.version, str(waivers))[:12]
+    """Other waivers, readers or limits may make something else of the same files."""
+    return sha_key(arrival.version, str(waivers), basis_of(Settings.from_env()))[:12]

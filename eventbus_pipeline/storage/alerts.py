@@ -41,8 +41,8 @@ class _Outcome(msgspec.Struct):
     errors: list[Fault] = []
 
 
-_WATCHED = StateFile[_Watched]("state/alerts.json", "alerts.v1", _Watched)
-_TOLD = StateFile[int]("state/told.json", "told.v1", int)
+_WATCHED = StateFile[_Watched]("health/alerts.json", "alerts.v1", _Watched, "state/alerts.json")
+_TOLD = StateFile[int]("health/told.json", "told.v1", int, "state/told.json")
 """When each fault was last told, if that was within a day."""
 
 

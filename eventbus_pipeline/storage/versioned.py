@@ -21,16 +21,22 @@ class _Items(msgspec.Struct, Generic[T]):
 
 @dataclass(frozen=True)
 class StateFile(Generic[T]):
-    """A mapping that only saves work. Lost, damaged or of an older version, it reads as empty."""
+    """A mapping. Lost, damaged or of an older version, it reads as empty.
+
+    One in `state` only saves work. One in `health` says what earlier runs found, and later runs find that again.
+    """
 
     relative: str
     version: str
     item: Any
     """The type `T`."""
+    formerly: str | None = None
+    """Where an earlier release kept it."""
 
     def load(self, folder: DataFolder) -> dict[str, T]:
         try:
-            data = (folder / self.relative).read_bytes()
+            is_unmoved = self.formerly and not (folder / self.relative).exists()
+            data = (folder / str(self.formerly if is_unmoved else self.relative)).read_bytes()
             if require_version(data, self.version, self.relative, or_older=True) != self.version:
                 return {}
             return msgspec.json.decode(data, type=_Items[self.item]).items  # type: ignore[name-defined]
