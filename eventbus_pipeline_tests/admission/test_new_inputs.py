@@ -128,7 +128,7 @@ def test_conversations_that_are_known_are_counted_and_not_retained_again(bus):
     assert (record.counters.admitted, record.counters.duplicate, record.counters.skipped) == (1, 47, 26)
     assert json.loads(bus.raw()[record.inputs[0].source_uri]) == [chat("new", "one")]
     assert (bus.take(EXPORT[::-1]).inputs[0].source_uri, len(bus.raw())) == (None, 2)
-    for name in ("ledger", "eventbus"):  # what is remembered must not speak for a new ledger
+    for name in ("ledger", "eventbus", "run_records"):  # what is remembered must not speak for a new ledger
         shutil.rmtree(bus.root / name)
     (bus.root / "state/seals.json").unlink()
     assert bus.run().counters.admitted == 46

@@ -31,7 +31,7 @@ def test_a_failed_run_is_told_once_and_a_sound_one_never(bus, listener, flags):
 
 def test_a_killed_run_is_told_by_the_next(bus, listener):
     with locked(DataFolder(bus.root), "intake"), bus.spawn("run", "--direct") as process:
-        eventually((bus.root / "state/alerts.json").exists)
+        eventually((bus.root / "health/alerts.json").exists)
         alerts.tell_of_failures(DataFolder(bus.root))
         assert listener.codes() == []  # it is still running
         process.kill()
@@ -56,7 +56,7 @@ def test_a_failing_program_changes_nothing_and_is_tried_again(bus, listener, mon
     bad.unlink()
     monkeypatch.setattr(alerts, "now_ms", lambda: int(time.time() + 61) * 1000)
     bus.run()
-    assert (listener.codes(), "not yet told" in bus.cli("status").out) == ([["UNRECOGNIZED_INPUT"]], False)
+    assert (listener.codes(), "alerts unsent" in bus.cli("status").out) == ([["UNRECOGNIZED_INPUT"]], False)
 
 
 def test_the_program_may_use_the_command(bus, monkeypatch):

@@ -34,6 +34,8 @@ def test_a_sound_bus(bus):
         "events_not_due": 0,
         "door_backlog": 0,
         "is_running": False,
+        "sources": [],
+        "not_read": [],
         "held_back": [],
         "failures_untold": [],
         "unknown_types": {},

@@ -12,7 +12,6 @@ import pytest
 from eventbus_pipeline import EventBusError
 from eventbus_pipeline.admission.stage import take_in, upgrade_is_due
 from eventbus_pipeline.runs import watch
-from eventbus_pipeline.runs.repeats import leave_out_repeats
 from eventbus_pipeline.runs.stages import build_days
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.records import recording
@@ -50,8 +49,8 @@ class Watcher:
             build_days(run, work.days)
             refresh_warehouse(run)
         else:
-            run.record.errors += take_in(run, [self.folder.inbox / n for n in work.inbox_entries], keep_going=True)
-            leave_out_repeats(run)
+            entries = [self.folder.inbox / name for name in work.inbox_entries]
+            run.record.errors += take_in(run, entries, keep_going=True, routine=True)
 
 
 @pytest.fixture
