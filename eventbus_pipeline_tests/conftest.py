@@ -7,7 +7,7 @@ import pytest
 from alembic.script import ScriptDirectory
 from hypothesis import HealthCheck, settings
 
-from eventbus_pipeline.warehouse import database_file
+from eventbus_pipeline.warehouse import database_file, publishing
 from eventbus_pipeline_tests.support.harness import Bus
 from eventbus_pipeline_tests.support.library import fill
 
@@ -30,6 +30,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 _execute = database_file._execute
+
+
+@pytest.fixture(autouse=True)
+def _no_waiting_for_analysts(request, monkeypatch):
+    """A run waits a moment for the warehouse's new state to take effect, which matters only beside another process."""
+    if not request.node.get_closest_marker("long"):
+        monkeypatch.setattr(publishing, "_LEAD_US", 2000)
 
 
 @pytest.fixture(autouse=True)

@@ -43,7 +43,7 @@ def test_order_the_views_do_not_depend_on_how_the_files_arrive(library, bus, mon
         fill(bus, files)
         assert only_appended(before, bus)
     assert answers(bus) == answers(library)
-    assert len(list(bus.root.glob("warehouse/meaning/0*"))) > 3
+    assert len(list(bus.root.glob("warehouse/tables/meaning/0*"))) > 3
     assert any(bus.root.glob("state/logs/*")) == (seed == 0)
 
 

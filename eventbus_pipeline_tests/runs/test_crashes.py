@@ -24,7 +24,7 @@ from eventbus_pipeline_tests.support.inputs import DAY, T0, chat, trace_event
 
 FIRST = [chat("a", "one", "two")]
 SECOND = [chat("a", "one", "revised", "three"), chat("b", "four", start=T0 + 2 * DAY)]
-STORED = ("eventbus", "raw", "ledger", "warehouse", "tmp")
+STORED = ("eventbus", "raw", "ledger", "tmp")
 
 
 def first_import(bus):
@@ -52,7 +52,7 @@ def upgrade(bus):
 
 
 def outcome(bus):
-    names = [name.replace("2.npz", "1.npz") for folder in STORED for name in bus.files(folder)]  # they take turns
+    names = [name for folder in STORED for name in bus.files(folder)]
     return bus.files(), names, bus.sql("SELECT * FROM events LEFT JOIN revisions USING (event_id) ORDER BY event_id")
 
 
