@@ -95,14 +95,16 @@ class SpillSink:
     def skip(self, reason: str) -> None:
         self.parsed.skipped[reason] += 1
 
-    def unknown(self, kind: str, *, skipped: bool, record_id: str | None = None) -> None:
+    def unknown(self, kind: str, *, skipped: bool, record_id: str | None = None, warning: str = "") -> None:
         kind = kind[:80]
         self.parsed.unknown_types[f"{self._format.name}:{kind}"] += 1
         if not skipped:
-            self.warn(Code.UNKNOWN_TYPE, f"Content of the type {kind!r} is kept as it came.", record_id)
+            self.warn(Code.UNKNOWN_TYPE, warning or f"Content of the type {kind!r} is kept as it came.", record_id)
             return
         self.skip(f"unknown_type:{kind}")
-        self.warn(Code.UNKNOWN_TYPE, f"Records of the type {kind!r} are kept in `raw`, and are no events yet.")
+        self.warn(
+            Code.UNKNOWN_TYPE, warning or f"Records of the type {kind!r} are kept in `raw`, and are no events yet."
+        )
         if self.unread_speech is None and _SPEECH.search(self.data):
             self.unread_speech = self.line
 

@@ -16,7 +16,7 @@ from eventbus_pipeline.intake.manifests import missing_parts, zips_named_in
 from eventbus_pipeline.intake.seen import SEEN_FILES, SeenFile, basis_of, version_of
 from eventbus_pipeline.intake.snapshot import Input, Snapshotter
 from eventbus_pipeline.intake.unpack import Member, Unpacker
-from eventbus_pipeline.sources import claude_export, store_at
+from eventbus_pipeline.sources import claude_export, store_at, store_in
 from eventbus_pipeline.sources.base import Store
 from eventbus_pipeline.storage.files import names_in, sha256_of
 from eventbus_pipeline.storage.run import Run
@@ -128,7 +128,8 @@ class Collector:
             (found.faults if kind is Kind.EXPECTED else found.warnings).append(fault)
             return found
         seen = seen if seen and seen.basis == now.basis else None
-        if store := store_at("/".join(path.parts[-3:])):
+        is_known_plain = seen and seen.version == now.version and not seen.stamps
+        if store := store_at("/".join(path.parts[-3:])) or (None if is_known_plain else store_in(path)):
             return self._extracts(store, path, seen, now)
         if seen and seen.version == now.version:
             known = [Input(name, snapshot) for name, sha in seen.snapshots if (snapshot := self._known(sha))]
