@@ -1,7 +1,6 @@
 """Writes a batch from the spill files: the admitted lines sorted by time, and then the later readings."""
 
 import os
-from collections.abc import Iterator
 from contextlib import ExitStack
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,13 +9,12 @@ import msgspec
 import numpy as np
 
 from eventbus_pipeline.admission.candidates import Candidates, Numbers
-from eventbus_pipeline.admission.dedupe import Verdict
+from eventbus_pipeline.admission.dedupe import LaterReading, Verdict
 from eventbus_pipeline.contract.readings import Later, Why, xxh3_of
 from eventbus_pipeline.contract.times import DAY_MS, day_of
 from eventbus_pipeline.contract.wire import ROLES, Event, encode_line
 from eventbus_pipeline.ledger.batches import BatchWriter, Frame
 from eventbus_pipeline.ledger.entry import Slice
-from eventbus_pipeline.ledger.key_rows import Flag
 from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.storage.workers import Workers
 
@@ -35,8 +33,7 @@ class _Lines(NamedTuple):
 class _Readings(NamedTuple):
     spills: list[str]
     whereabouts: Numbers
-    about: list[tuple[bool, int, bool, bool]]
-    """For each: whether it is a note, its line's conversation, whether it has the line's text, and is a revision."""
+    about: list[LaterReading]
     rereading: bool
 
 
@@ -71,16 +68,15 @@ def write_lines(
 def write_readings(
     batch: BatchWriter, candidates: Candidates, verdict: Verdict, rereading: bool, workers: Workers
 ) -> None:
-    def tasks() -> Iterator[_Readings]:
-        ends = np.cumsum(candidates.places["size"][verdict.later], dtype=np.int64) // _TASK_BYTES
-        for cut in np.split(np.arange(len(ends)), np.flatnonzero(np.diff(ends)) + 1) if len(ends) else ():
-            is_note = candidates.rows["flags"][verdict.later[cut]] & Flag.NOTE != 0
-            columns = [is_note, verdict.line_conversations[cut], verdict.has_line_text[cut], verdict.is_revision[cut]]
-            about = list(zip(*(column.tolist() for column in columns), strict=True))
-            yield _Readings(candidates.spills, candidates.whereabouts(verdict.later[cut]), about, rereading)
-
-    workers.expect(int(candidates.places["size"][verdict.later].sum(dtype=np.int64)))
-    for frame in workers.map(_reading_frame, tasks()):
+    numbers = verdict.later_numbers
+    ends = np.cumsum(candidates.places["size"][numbers], dtype=np.int64)
+    breaks = [0, *(np.flatnonzero(np.diff(ends // _TASK_BYTES)) + 1).tolist(), len(ends)] if len(ends) else []
+    tasks = (
+        _Readings(candidates.spills, candidates.whereabouts(numbers[start:end]), verdict.later[start:end], rereading)
+        for start, end in pairwise(breaks)
+    )
+    workers.expect(int(ends.max(initial=0)))
+    for frame in workers.map(_reading_frame, tasks):
         batch.add(frame, readings=True)
 
 
@@ -91,7 +87,7 @@ def _line_frames(task: _Lines) -> list[Frame]:
 def _reading_frame(task: _Readings) -> Frame:
     readings = []
     lines = gather(task.spills, task.whereabouts).split(b"\n")
-    for line, (is_note, line_conversation, has_line_text, is_revision) in zip(lines, task.about, strict=False):
+    for line, (_, is_note, line_conversation, has_line_text, is_revision) in zip(lines, task.about, strict=False):
         if is_note:
             readings.append(line + b"\n")
             continue

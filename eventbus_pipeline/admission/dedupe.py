@@ -1,25 +1,45 @@
-"""Decides what each candidate is: a new event, a later reading, a duplicate or a conflict. The first line wins."""
+"""Decides what each candidate is: a new event, a later reading, a duplicate or a conflict. The first line wins.
 
-from dataclasses import dataclass
+All that matters is what else has a candidate's key. So the candidates and the ledger's rows are joined by key, and
+each key is judged alone. Most keys of a large import occur once, and those are admitted without being looked at.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from eventbus_pipeline.admission.candidates import Numbers
-from eventbus_pipeline.contract.ids import event_id
 from eventbus_pipeline.contract.readings import LINE_SERIAL
-from eventbus_pipeline.ledger.key_rows import Flag
-from eventbus_pipeline.ledger.keys import Keys, Mask, Rows, among
+from eventbus_pipeline.ledger.key_rows import Flag, KeyRow
+from eventbus_pipeline.ledger.keys import Keys, Rows, among
 
-_KEY = ("high", "low")
+_ROWS_AT_ONCE = 100_000
+_IMPORTED, _MARKED_UP, _NOTE, _WITHDRAWAL = map(int, (Flag.IMPORTED, Flag.MARKED_UP, Flag.NOTE, Flag.WITHDRAWAL))
+
+_Offer = tuple[int, KeyRow]
+"""A candidate, with its number."""
 
 
 @dataclass
 class Rereading:
-    """The `source_key` of the retained files that are being read again, sorted."""
+    """The `source_key` of the retained files that are being read again."""
 
-    sources: Numbers
-    whole_sources: Numbers
+    sources: set[int]
+    whole_sources: set[int]
     """Those in which nothing was rejected. What these no longer give is no longer there."""
+
+
+class LaterReading(NamedTuple):
+    """A candidate that differs from all earlier readings of its event, or a new note."""
+
+    number: int
+    is_note: bool
+    line_conversation: int
+    has_line_text: bool
+    is_revision: bool
 
 
 @dataclass
@@ -27,137 +47,93 @@ class Verdict:
     """Candidates, by their numbers. Those in none of these are duplicates."""
 
     admitted: Numbers
-    conflicting: Numbers
-    later: Numbers
-    """Later readings and notes. The next three have a value for each."""
-    line_conversations: Numbers
-    has_line_text: Mask
-    is_revision: Mask
-    withdrawn: Rows
-    corrected: int
+    conflicting: list[int] = field(default_factory=list)
+    later: list[LaterReading] = field(default_factory=list)
+    withdrawn: list[KeyRow] = field(default_factory=list)
+    corrected: int = 0
     """How many events on the bus get another reading."""
-    no_longer_events: int
+    no_longer_events: int = 0
+
+    @property
+    def later_numbers(self) -> Numbers:
+        return np.array([reading.number for reading in self.later], np.int64)
 
 
 def known_rows(keys: Keys, new: Rows, rereading: Rereading | None) -> Rows:
     """What the ledger has of these candidates, and of the files that are being read again."""
     highs, origins = np.sort(new["high"]), np.sort(new["origin"][new["origin"] != 0])
     if rereading:  # a withdrawal has no source, so it is found by its key
-        highs = np.union1d(highs, keys.select(lambda rows: among(rows["source"], rereading.sources))["high"])
+        sources = np.array(sorted(rereading.sources), np.int64)
+        highs = np.union1d(highs, keys.select(lambda rows: among(rows["source"], sources))["high"])
     return keys.select(
-        lambda rows: (among(rows["high"], highs) | among(rows["origin"], origins)) & ~_has(rows, Flag.RECORD)
+        lambda rows: (among(rows["high"], highs) | among(rows["origin"], origins)) & (rows["flags"] != Flag.RECORD)
     )
-
-
-def settle_ids(new: Rows, known: Rows) -> tuple[dict[int, str], list[int]]:
-    """The id for each origin whose reader proposed a wrong one, and the candidates that this concerns.
-
-    A record keeps its id when its log is rewritten, and two records never share one because they say the same.
-    """
-    numbers = np.flatnonzero(new["origin"])
-    if not len(numbers):
-        return {}, []
-    owners: dict[bytes, int] = {}
-    ids: dict[int, bytes] = {}
-    for key, origin in _keys_and_origins(known[known["origin"] != 0]):
-        owners.setdefault(key, origin)
-        ids.setdefault(origin, key)
-    on_the_bus = {key for key, _ in _keys_and_origins(known[_is_line(known)])}
-    settled, concerned = dict[int, str](), list[int]()
-    for number, (key, origin) in zip(numbers.tolist(), _keys_and_origins(new[numbers]), strict=True):
-        if key not in owners and (key in on_the_bus or origin not in ids):
-            owners[key] = origin
-            ids.setdefault(origin, key)
-        if owners.get(key) != origin:
-            ids.setdefault(origin, bytes.fromhex(event_id("distinct", key.hex(), str(origin))[4:]))
-            settled[origin] = "evt_" + ids[origin].hex()
-            concerned.append(number)
-    return settled, concerned
-
-
-def key_bytes(rows: Rows) -> list[bytes]:
-    data = np.stack([rows["high"], rows["low"]], axis=1).astype("<i8").tobytes()
-    return [data[at : at + 16] for at in range(0, len(data), 16)]
-
-
-def _keys_and_origins(rows: Rows) -> list[tuple[bytes, int]]:
-    return list(zip(key_bytes(rows), rows["origin"].tolist(), strict=True))
 
 
 def judge(new: Rows, known: Rows, rereading: Rereading | None) -> Verdict:
-    lines, live = known[_is_line(known)], _live(known)
-    withdrawn = live[:0]
-    if rereading:
-        gone = _not_reproduced(live, new, rereading)
-        withdrawn, live = live[gone], live[~gone]
-    own = np.arange(len(new))
-    first = _first(lines, new, _KEY)
-    is_event, imported = ~_has(new, Flag.NOTE), _has(new, Flag.IMPORTED)
-    admitted = is_event & (first == own + len(lines))
-    rest = np.flatnonzero(~admitted)  # in a first import that is only the notes
-
-    def of_the_line(name: str) -> Numbers:
-        return np.concatenate([lines[name], new[name]])[first[rest]]
-
-    line_flags, other_text = of_the_line("flags"), of_the_line("text") != new["text"][rest]
-    other_line = (line_flags & Flag.IMPORTED != 0) & (of_the_line("facts") != new["facts"][rest])
-    earlier = np.concatenate([live, new[admitted & among(new["high"], np.sort(new["high"][rest]))]])
-
-    def is_first(*names: str) -> Mask:
-        return np.asarray(_first(earlier, new[rest], (*_KEY, *names)) == np.arange(len(rest)) + len(earlier))
-
-    later = ~imported[rest] & is_first("text", "facts")
-    plain = (line_flags | new["flags"][rest]) & Flag.MARKED_UP == 0
-    corrected = new[rest[later & is_event[rest]]]
-    unsaid = withdrawn[~_has(withdrawn, Flag.NOTE)]
-    unsaid = unsaid[~_occur(unsaid, live, _KEY) & ~_occur(unsaid, new, _KEY)]
-    return Verdict(
-        admitted=np.flatnonzero(admitted),
-        conflicting=rest[imported[rest] & (other_text | other_line)],
-        later=rest[later],
-        line_conversations=of_the_line("conversation")[later],
-        has_line_text=(plain & ~other_text)[later],
-        is_revision=(other_text & is_first("text") & ~is_first())[later],
-        withdrawn=withdrawn,
-        corrected=len(set(corrected["high"][_occur(corrected, lines, _KEY)].tolist())),
-        no_longer_events=len(set(unsaid["high"].tolist())),
-    )
+    keys, occurrences = np.unique(np.concatenate([known["high"], new["high"]]), return_counts=True)
+    is_lone_event = among(new["high"], keys[occurrences == 1]) & (new["flags"] != Flag.NOTE)
+    verdict, admitted = Verdict(np.flatnonzero(is_lone_event)), list[int]()
+    for history, offers in _joined_by_key(known, new, np.flatnonzero(~is_lone_event)):
+        admitted += _judge_key(history, offers, rereading, verdict)
+    verdict.admitted = np.union1d(verdict.admitted, np.array(admitted, np.int64))
+    for found in (verdict.conflicting, verdict.later, verdict.withdrawn):
+        found.sort()
+    return verdict
 
 
-def _has(rows: Rows, flag: Flag) -> Mask:
-    return np.asarray(rows["flags"] & int(flag) != 0)
+def _joined_by_key(known: Rows, new: Rows, numbers: Numbers) -> Iterator[tuple[list[KeyRow], list[_Offer]]]:
+    """For each key, the ledger's rows and the candidates, both in their order. A share of the keys at a time."""
+    shares = (len(known) + len(numbers)) // _ROWS_AT_ONCE + 1
+    for share in range(shares):
+        joined = defaultdict[tuple[int, int], tuple[list[KeyRow], list[_Offer]]](lambda: ([], []))
+        for row in map(KeyRow._make, known[known["high"] % shares == share].tolist()):
+            joined[row.high, row.low][0].append(row)
+        mine = numbers[new["high"][numbers] % shares == share]
+        for number, row in zip(mine.tolist(), map(KeyRow._make, new[mine].tolist()), strict=True):
+            joined[row.high, row.low][1].append((number, row))
+        yield from joined.values()
 
 
-def _is_line(rows: Rows) -> Mask:
-    return np.asarray((rows["serial"] == LINE_SERIAL) & ~_has(rows, Flag.WITHDRAWAL))
+def _judge_key(history: list[KeyRow], offers: list[_Offer], rereading: Rereading | None, verdict: Verdict) -> list[int]:
+    """Adds to the verdict, and returns the candidate that becomes the key's line, if one does."""
+    withdrawals = {row.serial for row in history if row.flags & _WITHDRAWAL}
+    readings = [row for row in history if not row.flags & _WITHDRAWAL]
+    old_line = next((row for row in readings if row.serial == LINE_SERIAL), None)
+    live = [row for row in readings if row.serial not in withdrawals]
+    if rereading and (gone := _not_reproduced(live, offers, rereading)):
+        live = [row for row in live if row not in gone]
+        verdict.withdrawn += gone
+        verdict.no_longer_events += not live and not offers and not gone[0].flags & _NOTE
+    if not offers:
+        return []
+    line = old_line or offers[0][1]
+    admitted = [offers.pop(0)[0]] if not old_line and not line.flags & _NOTE else []
+    said = {(row.text, row.facts) for row in live + [line] * len(admitted)}
+    texts, before = {text for text, _ in said}, len(verdict.later)
+    for number, row in offers:
+        has_other_text = row.text != line.text
+        if row.flags & _IMPORTED:
+            if has_other_text or (line.flags & _IMPORTED and row.facts != line.facts):
+                verdict.conflicting.append(number)
+        elif (row.text, row.facts) not in said:
+            has_line_text = not has_other_text and not (line.flags | row.flags) & _MARKED_UP
+            is_revision = has_other_text and bool(texts) and row.text not in texts
+            is_note = bool(row.flags & _NOTE)
+            verdict.later.append(LaterReading(number, is_note, line.conversation, has_line_text, is_revision))
+        said.add((row.text, row.facts))
+        texts.add(row.text)
+    verdict.corrected += bool(old_line) and len(verdict.later) > before
+    return admitted
 
 
-def _live(known: Rows) -> Rows:
-    is_withdrawal = _has(known, Flag.WITHDRAWAL)
-    readings = known[~is_withdrawal]
-    return readings[~_occur(readings, known[is_withdrawal], (*_KEY, "serial"))]
-
-
-def _not_reproduced(live: Rows, new: Rows, rereading: Rereading) -> Mask:
-    read_again = among(live["source"], rereading.sources) & ~_has(live, Flag.IMPORTED)
-    accounted_for = among(live["source"], rereading.whole_sources) | _occur(live, new, _KEY)
-    return read_again & accounted_for & ~_occur(live, new, (*_KEY, "text", "facts"))
-
-
-def _occur(rows: Rows, others: Rows, names: tuple[str, ...]) -> Mask:
-    if not len(rows) or not len(others):
-        return np.zeros(len(rows), bool)
-    return np.asarray(_first(others, rows, names) < len(others))
-
-
-def _first(earlier: Rows, rows: Rows, names: tuple[str, ...]) -> Numbers:
-    """For each row, the place of the first that has the same values, counting from the start of `earlier`."""
-    columns = [np.concatenate([earlier[name], rows[name]]) for name in names]
-    order = np.lexsort(columns[::-1])  # it is stable, so the first of equal rows comes first
-    starts = np.zeros(len(order), bool)
-    starts[:1] = True
-    for column in columns:
-        starts[1:] |= np.diff(column[order]) != 0
-    first = np.empty(len(order), np.int64)
-    first[order] = order[starts][np.cumsum(starts) - 1]
-    return first[len(earlier) :]
+def _not_reproduced(live: list[KeyRow], offers: list[_Offer], rereading: Rereading) -> list[KeyRow]:
+    """If a file had rejects, a reading that it no longer gives at all may be one of those, and stays."""
+    said = {(row.text, row.facts) for _, row in offers}
+    return [
+        row
+        for row in live
+        if row.source in (rereading.sources if offers else rereading.whole_sources)
+        and not row.flags & _IMPORTED
+        and (row.text, row.facts) not in said
+    ]

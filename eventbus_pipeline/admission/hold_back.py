@@ -32,7 +32,9 @@ def hold_back(
             drafts[collector.file_of(item.origin)][item.origin] = draft
     now = {path: HeldBack(run.record.run_id, faults) for path, faults in refused.items()}
     for path in (path for path in refused if _is_linked_log(folder, path)):
-        whole = {} if store_at(name_of(path)) or store_in(folder / path) else {path: folder / path}  # a store may hold credentials
+        whole = (
+            {} if store_at(name_of(path)) or store_in(folder / path) else {path: folder / path}
+        )  # a store may hold credentials
         now[path].copies = [keep_copy(folder, *part, scratch) for part in (drafts[path] or whole).items()]
     for path in before.keys() & collector.files:
         if not is_admitted and path not in now and before[path].copies:

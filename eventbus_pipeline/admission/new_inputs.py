@@ -95,7 +95,7 @@ class Admission:
 
     def _reject_conflicts(self, verdict: Verdict) -> None:
         candidates = self._entry.candidates
-        for number in verdict.conflicting.tolist():
+        for number in verdict.conflicting:
             tally = self._tallies[id(candidates.parsing_of(number))]
             fault = self._entry.fault_at(number, Code.DUPLICATE_EVENT_ID, "A different event has the id {}.")
             tally.messages -= 1
@@ -140,10 +140,8 @@ class Admission:
         return Input(uri, snapshot, draft, [RawPart(0, uri)])
 
     def _warn_of_revisions(self, verdict: Verdict) -> None:
-        revised, message = (
-            verdict.later[verdict.is_revision].tolist(),
-            "The message came again with other text than {} has.",
-        )
+        revised = [reading.number for reading in verdict.later if reading.is_revision]
+        message = "The message came again with other text than {} has."
         self._run.record.counters.revised += len(revised)
         self._run.warn(
             self._entry.fault_at(number, Code.SOURCE_REVISED, message) for number in revised[:_REVISIONS_LISTED]

@@ -12,9 +12,10 @@ from eventbus_pipeline.admission import memories
 from eventbus_pipeline.admission.batch_file import gather, write_lines, write_readings
 from eventbus_pipeline.admission.candidates import Candidates
 from eventbus_pipeline.admission.chunks import Chunk, Counts, Parsing
-from eventbus_pipeline.admission.dedupe import Rereading, Verdict, judge, key_bytes, known_rows, settle_ids
+from eventbus_pipeline.admission.dedupe import Rereading, Verdict, judge, known_rows
 from eventbus_pipeline.admission.parse import read_chunk
 from eventbus_pipeline.admission.raw_files import retaining
+from eventbus_pipeline.admission.settle_ids import settle_ids
 from eventbus_pipeline.contract.errors import Code, Fault
 from eventbus_pipeline.contract.readings import KeptRecord, Reading, Withdrawn, serial_of
 from eventbus_pipeline.contract.wire import Required, encode_line
@@ -22,7 +23,7 @@ from eventbus_pipeline.intake.snapshot import Input
 from eventbus_pipeline.ledger.batches import Frame, batch_path, writing_batch
 from eventbus_pipeline.ledger.entry import Rules, Snapshot
 from eventbus_pipeline.ledger.index import Ledger
-from eventbus_pipeline.ledger.key_rows import Flag, row_of, source_key
+from eventbus_pipeline.ledger.key_rows import row_of
 from eventbus_pipeline.ledger.keys import Keys
 from eventbus_pipeline.sources import FORMATS
 from eventbus_pipeline.storage.files import place
@@ -46,18 +47,13 @@ class PendingEntry:
     def read(self, inputs: list[Input], doing: str = "Parsing") -> list[Parsing]:
         parsings = [Parsing(item) for item in inputs]
         if self._kept is None and any(FORMATS[item.snapshot.format].holds_conversations for item in inputs):
-            self._kept = self._records_in_raw()
+            self._kept = self._keys.records_in_raw()
             self.counts |= self._kept
         self._read(parsings, doing, {})
         for parsing in parsings:
             self.counts |= parsing.counts()
         self.parsings += parsings
         return parsings
-
-    def _records_in_raw(self) -> dict[bytes, Counts]:
-        lost = list(map(source_key, self._ledger.lost_uris))
-        rows = self._keys.select(lambda rows: (rows["flags"] == Flag.RECORD) & ~np.isin(rows["source"], lost))
-        return dict(zip(key_bytes(rows), zip(rows["text"].tolist(), rows["facts"].tolist(), strict=True), strict=True))
 
     def _read(self, parsings: list[Parsing], doing: str, ids: dict[int, str]) -> None:
         size, known, owners = sum(parsing.input.size for parsing in parsings), set(self.counts), list[Parsing]()
@@ -121,9 +117,7 @@ class PendingEntry:
         memories.keep(run.folder / memories.FOLDER, logs)
 
     def _other_readings(self, verdict: Verdict) -> list[Reading]:
-        rows = verdict.withdrawn
-        places = zip(key_bytes(rows), rows["serial"].tolist(), rows["conversation"].tolist(), strict=True)
-        readings: list[Reading] = [Withdrawn(key.hex(), serial, conversation) for key, serial, conversation in places]
+        readings: list[Reading] = [Withdrawn(row.key.hex(), row.serial, row.conversation) for row in verdict.withdrawn]
         kept = dict(self._kept or {})
         for parsing in self.parsings:
             for key, counts in parsing.counts().items():
@@ -133,8 +127,9 @@ class PendingEntry:
         return readings
 
     def _new_keys(self, verdict: Verdict, others: list[Reading], first_serial: int) -> Iterator[bytes]:
-        self.candidates.rows["serial"][verdict.later] = first_serial + np.arange(len(verdict.later))
-        for numbers in (verdict.admitted, verdict.later):
+        later = verdict.later_numbers
+        self.candidates.rows["serial"][later] = first_serial + np.arange(len(later))
+        for numbers in (verdict.admitted, later):
             for start in range(0, len(numbers), _ROWS_AT_ONCE):
                 yield self.candidates.rows[numbers[start : start + _ROWS_AT_ONCE]].tobytes()
         yield from (row_of(serial, reading) for serial, reading in enumerate(others, first_serial + len(verdict.later)))

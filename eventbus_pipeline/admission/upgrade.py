@@ -11,9 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import msgspec
-import numpy as np
 
-from eventbus_pipeline.admission.candidates import Numbers
 from eventbus_pipeline.admission.chunks import Parsing
 from eventbus_pipeline.admission.dedupe import Rereading
 from eventbus_pipeline.admission.pending_entry import PendingEntry, describe, report
@@ -122,8 +120,8 @@ def _recognise_again(snapshot: Snapshot, path: Path, rules: Rules) -> None:
             snapshot.format = (recognise(path, snapshot.framing, rules) or FORMATS[snapshot.format]).name
 
 
-def _sources(parsings: list[Parsing]) -> Numbers:
-    return np.sort(np.array([source_key(part.uri) for p in parsings for part in p.input.raw_parts], np.int64))
+def _sources(parsings: list[Parsing]) -> set[int]:
+    return {source_key(part.uri) for parsing in parsings for part in parsing.input.raw_parts}
 
 
 def _as_read(ledger: Ledger, entry: PendingEntry, parsing: Parsing) -> list[Snapshot]:

@@ -3,7 +3,7 @@
 import struct
 from enum import IntFlag
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 from xxhash import xxh3_128_digest
@@ -21,13 +21,40 @@ from eventbus_pipeline.contract.readings import (
 )
 from eventbus_pipeline.contract.wire import Event
 
-FIELDS = ("high", "low", "text", "facts", "conversation", "origin", "source", "serial", "flags")
-"""The two halves of its key, a hash of its text and one of all else that it says, and where it belongs.
 
-For a `RECORD`, `text` and `facts` are its numbers of events and of structural nodes.
-"""
+class KeyRow(NamedTuple):
+    high: int
+    low: int
+    """The two halves of its key."""
+    text: int
+    facts: int
+    """A hash of its text, and one of all else that it says."""
+    conversation: int
+    origin: int
+    source: int
+    serial: int
+    flags: int
 
-_ROW = struct.Struct(f"<16s{len(FIELDS) - 2}q")
+    @property
+    def key(self) -> bytes:
+        return struct.pack("<qq", self.high, self.low)
+
+
+class RecordRow(NamedTuple):
+    """What a row with the flag `RECORD` has in the same places."""
+
+    high: int
+    low: int
+    events: int
+    structural_nodes: int
+    conversation: int
+    origin: int
+    source: int
+    serial: int
+    flags: int
+
+
+_ROW = struct.Struct(f"<16s{len(KeyRow._fields) - 2}q")
 ROW_BYTES = _ROW.size
 _encode = msgspec.json.Encoder().encode
 _said = attrgetter(

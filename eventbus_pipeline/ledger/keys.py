@@ -18,13 +18,14 @@ from eventbus_pipeline.contract.errors import UnknownVersionError, unknown_versi
 from eventbus_pipeline.ledger.batches import BatchReader
 from eventbus_pipeline.ledger.entry import Slice, read_entry
 from eventbus_pipeline.ledger.index import Ledger
-from eventbus_pipeline.ledger.key_rows import FIELDS, ROW_BYTES, line_row, row_of
+from eventbus_pipeline.ledger.key_rows import ROW_BYTES, Flag, KeyRow, RecordRow, line_row, row_of, source_key
 from eventbus_pipeline.storage.files import BLOCK_BYTES, blocks, names_in, publish
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.storage.workers import Workers
 
-ROW = np.dtype([(name, "<i8") for name in FIELDS])
+ROW = np.dtype([(name, "<i8") for name in KeyRow._fields])
+_RECORD_ROW = np.dtype([(name, "<i8") for name in RecordRow._fields])
 Rows = NDArray[np.void]
 Mask = NDArray[np.bool_]
 
@@ -98,9 +99,15 @@ class Keys:
                 found.append(rows[wanted(rows)])
         return np.concatenate(found)
 
+    def records_in_raw(self) -> dict[bytes, tuple[int, int]]:
+        """The conversations that `raw` holds, by their hashes, each with its events and its structural nodes."""
+        rows = self.select(lambda rows: rows["flags"] == Flag.RECORD).view(_RECORD_ROW)
+        rows = rows[~np.isin(rows["source"], list(map(source_key, self._ledger.lost_uris)))]
+        return dict(zip(key_bytes(rows), rows[["events", "structural_nodes"]].tolist(), strict=True))
+
     def add(self, rows: Iterator[bytes]) -> None:
         """The rows of the entry that was just appended."""
-        first, size, joined = self._covered + 1, 0, list[_File]()
+        first, joined = self._covered + 1, list[_File]()
         new = self._scratch / "new-keys"
         with new.open("wb") as file:
             size = sum(map(file.write, rows))
@@ -127,6 +134,11 @@ def among(values: NDArray[np.int64], ordered: NDArray[np.int64]) -> Mask:
     if not len(ordered):
         return np.zeros(len(values), bool)
     return np.asarray(ordered[np.searchsorted(ordered, values).clip(max=len(ordered) - 1)] == values)
+
+
+def key_bytes(rows: Rows) -> list[bytes]:
+    data = np.stack([rows["high"], rows["low"]], axis=1).astype("<i8").tobytes()
+    return [data[at : at + 16] for at in range(0, len(data), 16)]
 
 
 def _falling(digits: str) -> int:
