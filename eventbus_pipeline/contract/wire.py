@@ -36,7 +36,7 @@ class Required(msgspec.Struct, gc=False, omit_defaults=True):
     source: Source
 
 
-class Span(msgspec.Struct, gc=False):
+class Span(msgspec.Struct, gc=False, omit_defaults=True):
     """A step of a trace."""
 
     trace: str
@@ -45,6 +45,12 @@ class Span(msgspec.Struct, gc=False):
     start_us: int
     end_us: int
     kind: SpanKind
+    response: str | None = None
+    """The provider's id for the reply, by which two spans of one call are known."""
+    model: str | None = None
+    """Only of a span that is no event: the model of the calls within it."""
+    half: Literal["sent", "received"] | None = None
+    """It stands for log records, which tell of a call's two halves apart."""
 
 
 class Exchanged(msgspec.Struct, gc=False, omit_defaults=True):
@@ -95,6 +101,15 @@ class Facts(msgspec.Struct, gc=False, omit_defaults=True):
     """Names the call of the model whose tokens it carries."""
     usage: dict[str, int] | None = None
     """That call's tokens so far, if `tokens` is only their increase."""
+    response: str | None = None
+    """The provider's id for that call's reply, if it is not `request`. A span of the call has it too."""
+    provider: str | None = None
+    speed: str | None = None
+    """These two choose the price of its tokens. The speed is named only if it is not the standard one."""
+    spare_tokens: bool = False
+    """Its tokens are from beside the log, and count only as far as the log lacks them."""
+    imported_turn: str | None = None
+    """It is in this turn of a conversation that was imported from another tool."""
     saved_as: str | None = None
     """Names the file that holds the whole of this tool result."""
     span: Span | None = None

@@ -14,8 +14,10 @@ from eventbus_pipeline.storage.folder import OWN_NAMES, DataFolder
 _NEIGHBOURS = {
     *("user", "users", "user_settings", "message_feedback", "shared_conversations", "model_comparisons"),
     *("library_files", "conversation_asset_file_names", "export_manifest", "sessions-index", "sora", "shopping"),
-    *("login_history", "custom-title"),
+    *("login_history", "custom-title", "manifest", "external_agent_session_imports", "bridge-pointer"),
 }
+_OF_THE_TOOL = {"subagent-artifacts"}
+"""Folders among a tool's logs that hold none."""
 _UNREAD = {"group_chats", "projects", "memories"}
 _UNFINISHED = (".crdownload", ".part", ".partial", ".download", ".tmp", ".opdownload", ".filepart", "~")
 _READABLE = (".json", ".jsonl", ".ndjson", ".zip", ".zst", ".gz")
@@ -57,11 +59,14 @@ def kind_of(relative: str) -> Kind:
         return Kind.TEXT
     if is_export_part(name):
         return Kind.NEIGHBOUR if stem.startswith(("light_metadata", "feedback")) else Kind.UNREAD
-    if name.startswith((".", "~$")) or "__macosx" in path.parts:
+    if not _OF_THE_TOOL.isdisjoint(path.parts):
+        return Kind.OF_THE_TOOL
+    is_store = store_at("/".join(path.parts[-3:])) is not None
+    if name.startswith(("._" if is_store else ".", "~$")) or "__macosx" in path.parts:
         return Kind.HIDDEN
     if name.endswith(_UNFINISHED) or path.parent.name.endswith(".download"):
         return Kind.UNFINISHED
-    if store_at("/".join(path.parts[-3:])):
+    if is_store:
         return Kind.POSSIBLE
     if _UPLOAD.match(name) or name.endswith(".meta.json") or name == "chat.html":
         return Kind.NEIGHBOUR
@@ -71,7 +76,11 @@ def kind_of(relative: str) -> Kind:
         return Kind.UNREAD
     if name.endswith(_READABLE):
         return Kind.EXPECTED if "conversations" in name else Kind.POSSIBLE
-    return Kind.TEXT if path.suffix in ("", ".txt", ".log") or ".json" in name else Kind.OTHER
+    return (
+        Kind.TEXT
+        if path.suffix in ("", ".txt", ".log", ".db", ".sqlite", ".sqlite3") or ".json" in name
+        else Kind.OTHER
+    )
 
 
 def is_export_part(name: str) -> bool:

@@ -24,7 +24,11 @@ def wanted_in(folder: PurePath, names: Collection[str], holds: Callable[[str], b
     `holds` says whether the folder has a path that matches a pattern. An export that someone put there stays.
     """
     homes = [home for home in HOMES if _is_home(home, folder, names, holds)]
-    wanted = [pattern.split("/")[: None if home.only_inputs else 1] for home in homes for pattern in home.inputs]
+    wanted = [
+        pattern.split("/")[: None if home.only_inputs else 1]
+        for home in homes
+        for pattern in (*home.inputs, *home.also)
+    ]
     return wanted + _EXPORTS if homes else EVERYTHING
 
 
@@ -35,7 +39,8 @@ def below(patterns: Patterns, name: str) -> Patterns:
 
 def _is_home(home: Home, folder: PurePath, names: Collection[str], holds: Callable[[str], bool]) -> bool:
     is_named_so = any(f"/{folder.as_posix()}".endswith(place[1:]) for place in home.places if place.startswith("~/."))
-    return is_named_so or (any(mark in names for mark in home.marks) and any(map(holds, home.inputs)))
+    marks = [mark for mark in home.marks if mark in names]
+    return is_named_so or any(holds(pattern) for pattern in home.inputs if marks and marks != [pattern])
 
 
 def members_to_leave(paths: Iterable[str]) -> set[str]:

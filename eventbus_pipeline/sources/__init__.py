@@ -11,6 +11,7 @@ from eventbus_pipeline.sources import (
     copilot_cli,
     deepseek,
     event_lines,
+    folder_notes,
     gemini_cli,
     journal_extract,
     opencode,
@@ -33,7 +34,8 @@ FORMATS: dict[str, Format] = {
         otel.FORMAT,
         pi.FORMAT,
         *copilot_cli.FORMATS,
-        opencode.FORMAT,
+        *opencode.FORMATS,
+        folder_notes.FORMAT,
         producers.FORMAT,
         journal_extract.FORMAT,
     )

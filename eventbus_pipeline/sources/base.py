@@ -58,7 +58,7 @@ class Sink(Protocol):
 
     def skip(self, reason: str) -> None: ...
 
-    def unknown(self, kind: str, *, skipped: bool, record_id: str | None = None) -> None:
+    def unknown(self, kind: str, *, skipped: bool, record_id: str | None = None, warning: str = "") -> None:
         """Count a type that is in no table. Either the record is `skipped`, or its content is kept as it came.
 
         A `warning` is given in place of the one that says so.
@@ -111,6 +111,8 @@ class Home:
     """Names of files that are never opened, wherever they lie."""
     only_inputs: bool = False
     """Other files lie among its inputs, so a path must match a pattern to its end."""
+    also: tuple[str, ...] = ()
+    """Patterns of further inputs, which are too common to show whose folder it is."""
 
 
 class Extract(NamedTuple):

@@ -22,9 +22,6 @@ class Piece(msgspec.Struct, gc=False):
     shown: str | None = None
     """What the person saw of the text, if that is not all of it."""
 
-    def to_event(self, event_id: str, time_ms: int, source: Source) -> Event:
-        return EventMaker(source, None, time_ms).event(self, event_id)
-
 
 def aside(content_type: str, text: str = "") -> Piece:
     """What the tool wrote for itself, and nobody said."""
@@ -42,6 +39,8 @@ class EventMaker(msgspec.Struct, gc=False):
     """It goes on the model's own pieces, and on those that carry tokens."""
     title: str | None = None
     timestamp_source: str | None = None
+    provider: str | None = None
+    """Who billed the tokens."""
 
     def event(self, piece: Piece, event_id: str, tokens: dict[str, int] | None = None) -> Event:
         """A sub-agent's events are hidden: nobody typed or read them."""
@@ -63,6 +62,8 @@ class EventMaker(msgspec.Struct, gc=False):
             timestamp_source=self.timestamp_source,
             facts=self.facts,
         )
+        if tokens and self.provider:
+            add_facts(event, provider=self.provider)
         return event if self.facts is None and piece.shown is None else add_facts(event, shown=piece.shown)
 
     def events(self, pieces: Sequence[Piece], ids: Sequence[str], tokens: dict[str, int] | None = None) -> list[Event]:
