@@ -288,6 +288,84 @@ def token_counts_that_are_spelled_another_way():
     return Story(files_of(log), {"spelled": ["Count", "Counted"]}, {"spelled": (20, 0, 0, 2)})
 
 
+def command(name, arguments=""):
+    return f"<command-name>/{name}</command-name>\n<command-args>{arguments}</command-args>"
+
+
+def local_commands_in_any_line_and_on_any_parent():
+    old, new = ClaudeLog("local-old", version="1.0.60"), ClaudeLog("local-new", version="2.1.200")
+    start = old.user("Caveat: from local commands", isMeta=True)
+    answered = old.turn("One", "1")
+    old.turn("Two", "2")
+    old.user(command("cost"), parentUuid=answered)
+    old.user("<bash-input>ls</bash-input>", parentUuid=start)
+    old.turn("Three", "3")
+    answered = new.turn("One", "1")
+    new.add("system", subtype="local_command", content=command("model", "opus"))
+    new.add("system", subtype="local_command", content="<local-command-stdout>Set</local-command-stdout>")
+    new.turn("Two", "2")
+    new.user(command("compact"), parentUuid=answered)
+    said = {"local-old": ["One", "1", "Two", "2", "/cost", "!ls", "Three", "3"]}
+    return Story(files_of(old, new), said | {"local-new": ["One", "1", "/model opus", "~Two", "~2", "/compact"]})
+
+
+def queued_prompts_behind_a_notice_and_before_an_interruption():
+    log = ClaudeLog("vanishing")
+    log.user("Start")
+    log.queue("enqueue", "<task-notification>\n<task-id>a</task-id>\n</task-notification>")
+    log.reply("Working")
+    log.queue("enqueue", "Also this")
+    log.queue("remove")
+    log.reply("And that")
+    log.queue("enqueue", "Hurry")
+    log.queue("remove", "Hurry", "absorbed_mid_turn")
+    log.user("[Request interrupted by user]")
+    log.turn("Hurry", "Done")
+    return Story(files_of(log), {"vanishing": ["Start", "Working", "Also this", "And that", "Hurry", "Hurry", "Done"]})
+
+
+def rewinds_that_no_prompt_follows():
+    logs = back, empty, on = [ClaudeLog(f"rewound-{name}") for name in ("back", "empty", "on")]
+    for log in logs:
+        first = log.turn("One", "1")
+        log.bookkeeping("last-prompt", leafUuid=log.turn("Two", "2"))
+        log.bookkeeping("last-prompt", leafUuid=None if log is empty else first, explicit=True, rewound=True)
+    on.turn("Three", "3", parentUuid=first)
+    said = ["One", "1", "~Two", "~2"]
+    return Story(
+        files_of(*logs),
+        {back.session: said, empty.session: ["~One", "~1", "~Two", "~2"], on.session: [*said, "Three", "3"]},
+    )
+
+
+def tokens_of_sub_agents_in_progress_lines():
+    log, agents = ClaudeLog("progress"), [ClaudeLog("progress", 9, isSidechain=True, agentId=name) for name in "ab"]
+    log.turn("Delegate", "Done")
+    for agent in agents:
+        agent.user("Look")
+        for output in (1, 5):
+            agent.reply("Looked", (100, output), id=f"msg_progress_{agents.index(agent)}")
+            line = agent.lines[-1]
+            log.add("progress", data={"type": "agent_progress", "agentId": line["agentId"], "message": line})
+    files = files_of(log) | {"projects/shop/progress/subagents/agent-a.jsonl": agents[0]}
+    return Story(files, {"progress": ["Delegate", "Done"]}, {"progress": (210, 0, 0, 11)})
+
+
+def words_typed_on_refusing_a_call():
+    log, refusal = ClaudeLog("refused"), "The user doesn't want to proceed with this tool use."
+    log.user("Tidy up")
+    calls = [log.call(name, id="msg_refused") for name in "abcd"]
+    texts = [
+        f"{refusal} To tell you how, the user said:\nKeep the logs.\n\nAll.\n\nNote: The user's next message helps."
+    ]
+    texts += [refusal, f"{refusal} the user said:\nThe user wants to clarify these questions", texts[0]]
+    for name, parent, text in zip("abcd", calls, texts, strict=True):
+        result = {"type": "tool_result", "tool_use_id": name, "content": text, "is_error": name != "d"}
+        log.user([result], parentUuid=parent)
+    log.reply("Kept")
+    return Story(files_of(log), {"refused": ["Tidy up", "Keep the logs.\n\nAll.", "Kept"]})
+
+
 STORIES = {
     story.__name__: story()
     for story in (
@@ -308,5 +386,10 @@ STORIES = {
         a_reply_that_is_written_after_the_next_prompt_left_the_queue,
         token_counts_that_are_spelled_another_way,
         requests_that_are_logged_beside_the_thread,
+        local_commands_in_any_line_and_on_any_parent,
+        queued_prompts_behind_a_notice_and_before_an_interruption,
+        rewinds_that_no_prompt_follows,
+        tokens_of_sub_agents_in_progress_lines,
+        words_typed_on_refusing_a_call,
     )
 }

@@ -1,5 +1,6 @@
 """Reads a Claude Code log: a line for each message or block, known by its `uuid`, among bookkeeping lines."""
 
+import re
 from contextlib import suppress
 from typing import Any
 
@@ -8,6 +9,7 @@ import msgspec
 from eventbus_pipeline.contract.ids import event_id, sha_key
 from eventbus_pipeline.contract.json_input import ANY, MalformedError, as_list, as_object, as_text, decode
 from eventbus_pipeline.contract.readings import Note, xxh3_of
+from eventbus_pipeline.contract.times import time_or_none
 from eventbus_pipeline.contract.wire import Event, Facts, Role, Source, json_text
 from eventbus_pipeline.sources.base import LogReader, Sink
 from eventbus_pipeline.sources.claude_blocks import piece_ids, read_blocks
@@ -15,15 +17,29 @@ from eventbus_pipeline.sources.claude_code.queue import Queue, Queued
 from eventbus_pipeline.sources.claude_code.records import RECORDS, SYSTEM, Becomes, Line
 from eventbus_pipeline.sources.claude_code.side_files import saved_name, saved_path_in
 from eventbus_pipeline.sources.claude_code.turns import Node, Turn, Turns
-from eventbus_pipeline.sources.claude_code.typed import is_flagged, typed_text
+from eventbus_pipeline.sources.claude_code.typed import (
+    is_flagged,
+    is_interruption,
+    is_local_command,
+    typed_text,
+    words_in_refusal,
+)
 from eventbus_pipeline.sources.claude_code.usage import Usage, advisors_of, counts_of
 from eventbus_pipeline.sources.logs import LogMemory, skip_record, type_name
 from eventbus_pipeline.sources.piece import EventMaker, Piece, add_facts, aside
-from eventbus_pipeline.sources.tree import Lineage
+from eventbus_pipeline.sources.tree import ROOT, Lineage
 
 _LINE = msgspec.json.Decoder(Line)
 _TITLE_RANKS = {Becomes.SUMMARY: 0, Becomes.TITLE_BY_THE_TOOL: 1, Becomes.TITLE_BY_THE_PERSON: 2}
-_WITH_CONTENT = (Becomes.SYSTEM_TEXT, Becomes.QUEUED_PROMPT)
+_BODIES: dict[Becomes | None, str] = {
+    Becomes.ATTACHMENT: "attachment",
+    Becomes.SYSTEM_TEXT: "content",
+    Becomes.QUEUED_PROMPT: "content",
+}
+_UNSAID = (Becomes.NOTHING, Becomes.REWIND, Becomes.PROGRESS)
+_TRUE_PARENTS = re.compile(r"2\.[1-9]|[3-9]\.")
+"""Earlier versions hang a local command on any old line."""
+_REFUSAL = "refusal"
 _REPLAYING_AGENTS = ("aside_question", "acompact")
 _CLOCK_SLACK_MS = 5000
 _OWN_NOTES = "<synthetic>"
@@ -35,6 +51,7 @@ class _Memory(LogMemory):
     queue: Queue = msgspec.field(default_factory=Queue)
     titles: dict[int, str] = msgspec.field(default_factory=dict)
     notes: int = 0
+    latest_ms: int = 0
     noted: set[str] = msgspec.field(default_factory=set)
     open_calls: dict[str, str] = msgspec.field(default_factory=dict)
 
@@ -53,17 +70,12 @@ class Reader(LogReader):
             line = Line()
         kind = type_name(line.type)
         becomes = RECORDS.get(kind)
-        raw = (
-            line.attachment
-            if becomes is Becomes.ATTACHMENT
-            else line.content
-            if becomes in _WITH_CONTENT
-            else line.message
-        )
-        body = None if becomes is Becomes.NOTHING else sink.decode(bytes(raw), ANY)
+        raw = getattr(line, _BODIES.get(becomes, "message"))
+        body = None if becomes in _UNSAID else sink.decode(bytes(raw), ANY)
         memory.clock.tick(line.timestamp)
         memory.session = as_text(line.session_id) or memory.session
         memory.began_ms = memory.began_ms or memory.clock.now_ms or 0
+        memory.latest_ms = max(memory.latest_ms, memory.clock.now_ms or 0)
         self._note_session(line)
         if becomes in _TITLE_RANKS:
             self._note_title(line, becomes)
@@ -73,7 +85,10 @@ class Reader(LogReader):
         uuid = as_text(line.uuid)
         record_id = uuid or self._id_without_uuid(data, becomes)
         pieces = self._pieces(line, kind, body, record_id)
-        if not pieces:
+        is_event = (becomes is Becomes.REWIND and self._rewind(line)) or (
+            becomes is Becomes.PROGRESS and self._count_progress(line)
+        )
+        if not (pieces or is_event):
             skip_record(sink, kind, known=becomes is not None)
         if pieces or uuid:
             self._emit(line, kind, as_object(body), record_id, pieces, xxh3_of(bytes(raw)))
@@ -113,6 +128,40 @@ class Reader(LogReader):
                 Note(SYSTEM, memory.session, memory.clock.now_ms, memory.notes, title=title, title_rank=rank)
             )
 
+    def _rewind(self, line: Line) -> bool:
+        """The line has no time, and must come after all that it undoes. No leaf leaves the conversation empty."""
+        memory, leaf = self.memory, as_text(line.leaf_uuid)
+        if not (line.rewound is True and memory.latest_ms and (line.leaf_uuid is None or leaf in memory.turns.nodes)):
+            return False
+        node = memory.turns.place(None, leaf, None, is_root=leaf is None, is_prompt=True)
+        turn = memory.turns.turns[node.turn]
+        turn.last_event, turn.goes_on = node.lineage.event_id, False
+        if leaf:
+            memory.turns.nodes[leaf].turn = node.turn
+        memory.latest_ms = memory.clock.now_ms = memory.latest_ms + 1
+        record_id, memory.clock.is_own = sha_key(str(memory.session), str(leaf), str(memory.latest_ms)), True
+        event = self._maker(record_id, Facts(moves_head=True)).event(aside("rewind"), event_id(SYSTEM, record_id))
+        self._offer(event, node, turn)
+        return True
+
+    def _count_progress(self, line: Line) -> bool:
+        """The sub-agent's own file may be absent. If it is there, both name the same request."""
+        data, uuid = bytes(line.data), as_text(line.uuid)
+        progress = as_object(self._sink.decode(data, ANY)) if uuid and b'"usage"' in data else {}
+        repeated, agent = as_object(progress.get("message")), as_text(progress.get("agentId")) or "agent"
+        message = as_object(repeated.get("message"))
+        if not uuid or "usage" not in message:
+            return False
+        maker = self._maker(uuid, Facts(agent=agent, copied=bool(line.forked_from)))
+        maker.model = as_text(message.get("model"))
+        maker.time_ms = time_or_none(repeated.get("timestamp")) or maker.time_ms
+        first = maker.event(aside("token_count"), event_id(SYSTEM, "progress", uuid))
+        inner = Line(request_id=repeated.get("requestId"), uuid=repeated.get("uuid"))
+        advisors = self._count_tokens(inner, message, first, maker, agent)
+        events = [first] * bool(first.tokens) + advisors
+        self.memory.clock.offer(self._sink, events, ROOT)
+        return bool(events)
+
     def _pieces(self, line: Line, kind: str, body: object, record_id: str) -> list[Piece]:
         becomes, fields = RECORDS.get(kind), as_object(body)
         speaker = kind if becomes else fields.get("role")  # a message is kept also under a type that is new
@@ -131,8 +180,16 @@ class Reader(LogReader):
             )
             for piece in pieces if by_the_tool or fields.get("model") == _OWN_NOTES else ():
                 piece.hidden = True
-            return _judged(pieces, content, as_object(line.origin).get("kind")) if role == "user" else pieces
+            if role == "assistant":
+                return pieces
+            refusals = [words_in_refusal(piece.text) for piece in pieces if piece.tool and piece.tool.get("is_error")]
+            said = [Piece(_REFUSAL, "user", words) for words in dict.fromkeys(refusals) if words]
+            return _judged(pieces, content, as_object(line.origin).get("kind")) + said
         if becomes is Becomes.SYSTEM_TEXT:
+            if line.subtype == "local_command" and not line.is_meta and "<command-name>" in (text := _text_of(body)):
+                [command] = _judged([Piece("text", "user", text)], text, None)
+                if command.shown:
+                    return [command]
             return read_blocks(self._sink, body, "system", record_id)
         if becomes is Becomes.ATTACHMENT and fields.get("type") == "queued_command":
             pieces = read_blocks(self._sink, fields.get("prompt"), "user", record_id)
@@ -162,12 +219,7 @@ class Reader(LogReader):
                 Turn(above.lineage.event_id, memory.turns.turns[replayed.turn].agent),
             )
         else:
-            if kind == "assistant" and agent is None and memory.queue.taken:
-                self._emit_queued(memory.queue.answered(memory.clock.now_ms or 0), provisional=False)
-            parent = as_text(line.parent_uuid) or as_text(line.logical_parent_uuid)
-            is_prompt = kind == "user" and agent is None and any(p.role == "user" and not p.hidden for p in pieces)
-            is_root = line.parent_uuid is None and parent is None
-            node = memory.turns.place(uuid, parent, agent, is_root=is_root, is_prompt=is_prompt)
+            node = self._place(line, kind, pieces, agent)
             node.digest, turn = said, memory.turns.turns[node.turn]
         if not pieces:
             return
@@ -185,6 +237,23 @@ class Reader(LogReader):
         for event in advisors:
             self._offer(event, msgspec.structs.replace(node), msgspec.structs.replace(turn))
 
+    def _place(self, line: Line, kind: str, pieces: list[Piece], agent: str | None) -> Node:
+        """Queued prompts that have got no line of their own by now come first."""
+        memory, queue = self.memory, self.memory.queue
+        if kind == "assistant" and agent is None and (queue.taken or queue.waiting):
+            self._emit_queued(queue.answered(memory.clock.now_ms or 0), provisional=False)
+        elif agent is None and queue.taken and any(piece.hidden and is_interruption(piece.text) for piece in pieces):
+            self._emit_queued(queue.interrupted(), provisional=False)
+        parent = as_text(line.parent_uuid) or as_text(line.logical_parent_uuid)
+        typed = [
+            p for p in pieces if agent is None and p.role == "user" and not p.hidden and p.content_type != _REFUSAL
+        ]
+        is_local = bool(typed) and is_local_command(typed[0].text)
+        stays = is_local and (kind == "system" or not _TRUE_PARENTS.match(str(line.version)))
+        is_prompt = kind == "user" and bool(typed) and not (stays and memory.turns.on_screen is not None)
+        is_root = line.parent_uuid is None and parent is None
+        return memory.turns.place(as_text(line.uuid), parent, agent, is_root=is_root, is_prompt=is_prompt, stays=stays)
+
     def _maker(self, record_id: str, facts: Facts) -> EventMaker:
         titles, maker = self.memory.titles, self.memory.maker(Source(SYSTEM, record_id, self._sink.source_uri), facts)
         maker.title = titles[max(titles)] if titles else None
@@ -200,7 +269,9 @@ class Reader(LogReader):
         for piece, event in zip(pieces, events, strict=True):
             if event.tool:
                 self._describe_tool(line, event, event.tool)
-            elif piece.role == "user" and agent is None and (queue.waiting or queue.taken):
+            elif (
+                (queue.waiting or queue.taken) and piece.role == "user" and not agent and piece.content_type != _REFUSAL
+            ):
                 queued = queue.deliver(f"{piece.text}\n{piece.shown or ''}", begins_turn=kind == "user")
                 add_facts(event, replaces=_queued_id(queued) if queued else None)
         return events
@@ -225,7 +296,10 @@ class Reader(LogReader):
         self, line: Line, message: dict[str, Any], first: Event, maker: EventMaker, agent: str | None
     ) -> list[Event]:
         """Gives the reply's first event its tokens. Returns an event for each advisor that it consulted."""
-        usage, line_id = self.memory.usage, _forked(line, "messageUuid") or first.source.source_record_id
+        usage, line_id = (
+            self.memory.usage,
+            _forked(line, "messageUuid") or as_text(line.uuid) or first.source.source_record_id,
+        )
         request = usage.request_of(agent or "", message, as_text(line.request_id), line_id)
         calls = [(first, request, maker.model, counts_of(message.get("usage")))]
         for number, (advisor, counts) in enumerate(advisors_of(message.get("usage"))):
@@ -236,6 +310,9 @@ class Reader(LogReader):
             if new:
                 event.tokens, event.model = new, called
                 add_facts(event, request=name, usage=None if new == so_far else so_far)
+        if first.tokens:
+            response, is_fast = as_text(message.get("id")), as_object(message.get("usage")).get("speed") == "fast"
+            add_facts(first, response=None if response == request else response, speed="fast" if is_fast else None)
         return [event for event, *_ in calls[1:] if event.tokens]
 
     def _offer(self, event: Event, node: Node, turn: Turn) -> None:

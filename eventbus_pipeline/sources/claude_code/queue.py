@@ -7,6 +7,7 @@ the same, and its `queue-operation` lines are all there is of it.
 import msgspec
 
 from eventbus_pipeline.contract.ids import sha_key
+from eventbus_pipeline.sources.claude_code.typed import typed_text
 
 
 class Queued(msgspec.Struct, gc=False):
@@ -18,6 +19,8 @@ class Queued(msgspec.Struct, gc=False):
     is_absorbed: bool = False
     """It went into the running turn, and did not begin one."""
     taken_ms: int = 0
+    may_be_gone: bool = False
+    """It is a notice that a reply has passed. Those often leave the queue unrecorded."""
 
     @property
     def record_id(self) -> str:
@@ -32,7 +35,8 @@ class Queue(msgspec.Struct):
         if operation == "enqueue":
             self.waiting.append(Queued(text, time_ms))
         elif operation in ("dequeue", "remove"):
-            at = next((at for at, item in enumerate(self.waiting) if item.text == text or not text), None)
+            fitting = [at for at, item in enumerate(self.waiting) if item.text == text or not text]
+            at = min(fitting, key=lambda at: self.waiting[at].may_be_gone, default=None)
             item = Queued(text, time_ms) if at is None else self.waiting.pop(at)
             item.is_guess, item.is_absorbed = not text, operation == "remove"
             item.taken_ms = time_ms
@@ -43,8 +47,16 @@ class Queue(msgspec.Struct):
 
     def answered(self, reply_ms: int) -> list[Queued]:
         """Those that had left the queue when the reply was made. An earlier reply can be written after they left."""
+        for item in self.waiting:
+            item.may_be_gone = item.may_be_gone or typed_text(item.text, by_a_human=False) is None
         found = [item for item in self.taken if item.taken_ms <= reply_ms]
         self.taken = [item for item in self.taken if item.taken_ms > reply_ms]
+        return found
+
+    def interrupted(self) -> list[Queued]:
+        """Those that the turn had absorbed. The same words after this are typed anew."""
+        found = [item for item in self.taken if item.is_absorbed]
+        self.taken = [item for item in self.taken if not item.is_absorbed]
         return found
 
     def deliver(self, text: str, *, begins_turn: bool) -> Queued | None:

@@ -24,6 +24,10 @@ class Becomes(Enum):
     """The title of the conversation that holds its `leafUuid`."""
     TITLE_BY_THE_TOOL = auto()
     TITLE_BY_THE_PERSON = auto()
+    REWIND = auto()
+    """A hidden event that ends the thread, if the person went back."""
+    PROGRESS = auto()
+    """A hidden event with the tokens of a sub-agent's request, if it repeats one."""
     NOTHING = auto()
 
 
@@ -36,6 +40,8 @@ RECORDS: dict[str, Becomes] = {
     "summary": Becomes.SUMMARY,
     "ai-title": Becomes.TITLE_BY_THE_TOOL,
     "custom-title": Becomes.TITLE_BY_THE_PERSON,
+    "last-prompt": Becomes.REWIND,
+    "progress": Becomes.PROGRESS,
     "agent-color": Becomes.NOTHING,
     "agent-name": Becomes.NOTHING,
     "agent-setting": Becomes.NOTHING,
@@ -50,11 +56,9 @@ RECORDS: dict[str, Becomes] = {
     "file-history-snapshot": Becomes.NOTHING,
     "fork-context-ref": Becomes.NOTHING,
     "frame-link": Becomes.NOTHING,
-    "last-prompt": Becomes.NOTHING,
     "mode": Becomes.NOTHING,
     "permission-mode": Becomes.NOTHING,
     "pr-link": Becomes.NOTHING,
-    "progress": Becomes.NOTHING,
     "relocated": Becomes.NOTHING,
     "result": Becomes.NOTHING,
     "started": Becomes.NOTHING,
@@ -86,11 +90,15 @@ class Line(msgspec.Struct, rename="camel", gc=False):
     is_compact_summary: Any = None
     is_api_error_message: Any = None
     summary: Any = None
-    leaf_uuid: Any = None
+    leaf_uuid: Any = msgspec.UNSET
     ai_title: Any = None
     custom_title: Any = None
     operation: Any = None
     reason: Any = None
+    subtype: Any = None
+    version: Any = None
+    rewound: Any = None
+    data: msgspec.Raw = NULL
     message: msgspec.Raw = NULL
     content: msgspec.Raw = NULL
     attachment: msgspec.Raw = NULL

@@ -36,12 +36,28 @@ class Turns(msgspec.Struct):
     """The turn that was last written to: of the main thread under "", and of each sub-agent."""
     early: dict[str, list[str]] = {}
     """Lines that came before an ancestor, by that ancestor."""
+    on_screen: int | None = None
+    """The turn of the last prompt."""
 
-    def place(self, uuid: str | None, parent: str | None, agent: str | None, *, is_root: bool, is_prompt: bool) -> Node:
-        """A sub-agent without an id is given as "": it is then named after its first line."""
+    def place(
+        self,
+        uuid: str | None,
+        parent: str | None,
+        agent: str | None,
+        *,
+        is_root: bool,
+        is_prompt: bool,
+        stays: bool = False,
+    ) -> Node:
+        """A sub-agent without an id is given as "": it is then named after its first line.
+
+        A line that `stays` is in the turn on screen, whatever its parent.
+        """
         above, chain = self.nodes.get(parent or ""), "" if agent is None else f"agent {agent}"
         lineage, awaits = (above.lineage, above.awaits) if above else (ROOT, parent)
-        if above and self._is_of(above.turn, agent):
+        if stays and self.on_screen is not None:
+            turn = self.on_screen
+        elif above and self._is_of(above.turn, agent):
             turn = above.turn
         elif chain in self.latest and not (is_root and (is_prompt or agent == "")):
             turn = self.latest[chain]
@@ -49,6 +65,7 @@ class Turns(msgspec.Struct):
             turn = self._begin(Turn(None, None if agent is None else agent or uuid or "agent", not is_root))
         if is_prompt:
             turn, awaits = self._begin(msgspec.structs.replace(self.turns[turn])), None
+            self.on_screen = turn
         self.latest[chain], node = turn, Node(turn, lineage, 0, awaits)
         if uuid:
             self.nodes[uuid] = node

@@ -17,8 +17,10 @@ _OUTPUT = re.compile(
     _blocks(r"local-command-[a-z]+", "bash-stdout", "bash-stderr", "teammate-message", "task-notification")
 )
 _TASK = re.compile(r"\s*<task-notification>\s*<task-id>(?s:.*)</task-notification>\s*[^\n]*\s*")
+_INTERRUPTED = re.compile(r"\s*\[Request interrupted by user( for tool use)?\]\s*")
+_SAID, _NOTE = re.compile(r"the user said:\r?\n"), re.compile(r"^Note: The user's next message", re.MULTILINE)
 _STOCK = re.compile(
-    r"\s*\[Request interrupted by user( for tool use)?\]\s*"
+    rf"{_INTERRUPTED.pattern}"
     r"|This session is being continued from a previous conversation that ran out of context(?s:.*)"
 )
 _WRAPPED = re.compile(_blocks("command-name", "command-message", "command-args", "command-contents", "bash-input"))
@@ -28,6 +30,24 @@ _INSIDE = re.compile(r"\s*<[^>]*>(?s:(.*))</[^>]*>")
 
 def is_flagged(kind: object) -> bool:
     return isinstance(kind, str) and kind in _BY_THE_TOOL
+
+
+def is_local_command(text: str) -> bool:
+    """It runs without the model. A command that makes a prompt has its `command-message` first."""
+    return text.lstrip().startswith(("<command-name>", "<bash-input>"))
+
+
+def is_interruption(text: str) -> bool:
+    return _INTERRUPTED.fullmatch(text) is not None
+
+
+def words_in_refusal(result: str) -> str | None:
+    """What the person typed on refusing a call, which stands only in the call's result."""
+    if not result.startswith("The user doesn't want to proceed"):
+        return None
+    found = _SAID.search(result)
+    words = _NOTE.split(result[found.end() :])[0].strip() if found else ""
+    return None if words.startswith("The user wants to clarify these questions") else words or None
 
 
 def typed_text(content: object, *, by_a_human: bool) -> str | None:
