@@ -7,7 +7,7 @@ import msgspec
 
 from eventbus_pipeline.contract.errors import Code
 from eventbus_pipeline.contract.ids import event_ids, sha_key
-from eventbus_pipeline.contract.json_input import ANY, as_list, as_object, as_text, decode
+from eventbus_pipeline.contract.json_input import ANY, as_list, as_object, as_string, as_text, decode
 from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.times import time_or_none, to_ms
 from eventbus_pipeline.contract.wire import ROLES, Event, Role, Source, json_text
@@ -35,6 +35,8 @@ class _Metadata(msgspec.Struct, gc=False):
     user_context_message_data: Any = None
     attachments: Any = None
     chatgpt_sdk: Any = None
+    is_thinking_preamble_message: Any = None
+    model_dil_v2: Any = None
     content_references: msgspec.Raw = _NULL  # large, and only decoded for a text that has markers
     citations: msgspec.Raw = _NULL
     agent_references: msgspec.Raw = msgspec.field(default=_NULL, name="n7jupd_crefs")
@@ -171,7 +173,11 @@ class _ConversationReader:
         if not message.author.role:
             sink.reject(Code.SCHEMA_VIOLATION, "The message has no author.role.", record_id, self.id)
             return lineage
-        lineage = lineage.extend([self._event(maker, message, content)], sink.event, dated_ms)
+        events = [self._event(maker, message, content)]
+        if content.made and events[0].role == "tool" and not events[0].hidden:  # the person saw it as the reply
+            picture = Piece("generated_image", "assistant", "", attachments=content.made)
+            events.append(maker.event(picture, self._event_id(f"{record_id}/image")))
+        lineage = lineage.extend(events, sink.event, dated_ms)
         report = report_in(message.metadata.chatgpt_sdk) if message.metadata and message.metadata.chatgpt_sdk else None
         return self._read_report(f"{key}/report", report, lineage) if report else lineage
 
@@ -202,6 +208,11 @@ class _ConversationReader:
             sink.unknown(kind, skipped=False, record_id=record_id)
         hidden = bool(metadata.is_visually_hidden_from_conversation) or content.content_type in _CONTEXT
         piece = Piece(content.content_type or "", role or "system", text, None, hidden, content.attachments)
+        if metadata.is_thinking_preamble_message is True and role == "assistant":
+            piece.content_type = "thinking"
+        if metadata.model_dil_v2:  # the text is the source of a card
+            piece.shown = as_string(as_object(metadata.model_dil_v2).get("fallbackMarkdown")) or None
+            text = piece.shown or text
         event = maker.event(piece, self._event_id(record_id))
         event.model = as_text(metadata.model_slug) or event.model
         if role == "tool":
@@ -230,7 +241,7 @@ def _content_of(message: _Message) -> Content:
 
 FORMAT = Format(
     SYSTEM,
-    version=2,
+    version=3,
     recognises=_recognises,
     reader=lambda sink: partial(_read, sink),
     holds_conversations=True,

@@ -33,6 +33,8 @@ class Content(msgspec.Struct, gc=False):
     attachments: list[dict[str, Any]]
     unknown: list[str]
     """Types that had to be kept without being understood."""
+    made: list[dict[str, Any]] | None = None
+    """The attachments that are pictures which ChatGPT drew."""
 
 
 def read_content(content: object) -> Content:
@@ -69,6 +71,8 @@ def _texts(value: object, found: Content) -> list[str]:
     if "asset_pointer" in value or (kind or "").endswith("asset_pointer"):
         pointer = value.get("asset_pointer") or as_object(value.get("audio_asset_pointer")).get("asset_pointer")
         found.attachments.append(present(kind=kind, id=pointer, bytes=value.get("size_bytes")))
+        if any(as_object(value.get("metadata")).get(name) for name in ("dalle", "generation")):
+            found.made = [*(found.made or ()), found.attachments[-1]]
         return _texts(value.get("text"), found)
     if any(name in value for name in _TEXT_OF_A_PART):
         return [text for name in _TEXT_OF_A_PART for text in _texts(value.get(name), found)]

@@ -4,7 +4,7 @@ from enum import Enum, auto
 from typing import Any
 
 from eventbus_pipeline.contract.ids import event_id
-from eventbus_pipeline.contract.json_input import as_object, as_text
+from eventbus_pipeline.contract.json_input import as_count, as_list, as_object, as_text
 from eventbus_pipeline.contract.wire import Role, json_text
 from eventbus_pipeline.sources.base import Sink, present
 from eventbus_pipeline.sources.piece import Piece
@@ -44,8 +44,11 @@ def read_blocks(sink: Sink, content: object, role: Role, record_id: str) -> list
         if piece is None:
             continue
         if pieces and pieces[-1].content_type == piece.content_type == "text":
-            pieces[-1].text = "\n".join(filter(None, [pieces[-1].text, piece.text]))
-            pieces[-1].attachments += piece.attachments
+            last = pieces[-1]
+            if last.shown or piece.shown:
+                last.shown = "\n".join(filter(None, [last.shown or last.text, piece.shown or piece.text]))
+            last.text = "\n".join(filter(None, [last.text, piece.text]))
+            last.attachments += piece.attachments
         else:
             pieces.append(piece)
     return pieces
@@ -60,13 +63,15 @@ def _read_block(sink: Sink, block: object, role: Role, record_id: str) -> Piece 
         case Block.NOTHING:
             return None
         case Block.TEXT if isinstance(fields.get("text"), str):
-            return Piece("text", role, fields["text"])
+            return Piece("text", role, fields["text"], shown=_with_sources(fields["text"], fields.get("citations")))
         case Block.THINKING if isinstance(fields.get("thinking"), str):
             return Piece(kind, role, fields["thinking"])
         case Block.MEDIA:
             source = as_object(fields.get("source"))
             text = as_text(source.get("data")) if source.get("type") == "text" else None
-            return Piece("text", role, text or "", attachments=[present(kind=kind, mime_type=source.get("media_type"))])
+            name = as_text(fields.get("title") or fields.get("file_name"))
+            described = present(kind=kind, name=name, mime_type=source.get("media_type"))
+            return Piece("text", role, text or "", attachments=[described])
         case Block.CALL:
             tool = present(name=fields.get("name"), call_id=fields.get("id"))
             return Piece("tool_use", "assistant", json_text(fields.get("input")), tool)
@@ -77,6 +82,22 @@ def _read_block(sink: Sink, block: object, role: Role, record_id: str) -> Piece 
             return Piece(kind, "system", text or json_text(block), hidden=True)
     sink.unknown(kind, skipped=False, record_id=record_id)
     return Piece(kind, role, json_text(block))
+
+
+def _with_sources(text: str, citations: object) -> str | None:
+    """The text with the address of each cited page after the words that cite it. None if it cites none."""
+    if not citations:
+        return None
+    ends: dict[int, dict[str, None]] = {}
+    for citation in map(as_object, as_list(citations)):
+        if url := as_text(as_object(citation.get("details")).get("url") or citation.get("url")):
+            end = min(as_count(citation.get("end_index")) or len(text), len(text))
+            while 0 < end < len(text) and text[end - 1 : end + 1].isalnum() and text[end].isascii():
+                end += 1  # the site may count an emoji as two, and no word is to be cut
+            ends.setdefault(end, {})[url] = None
+    for end in sorted(ends, reverse=True):
+        text = f"{text[:end]}[{'; '.join(ends[end])}]{text[end:]}"
+    return text if ends else None
 
 
 def _tool_result(block: dict[str, Any]) -> Piece:

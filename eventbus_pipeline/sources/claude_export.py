@@ -119,15 +119,18 @@ def _pieces(sink: Sink, message: dict[str, Any], role: Role, record_id: str) -> 
             pieces.append(Piece("text", role, flat))
     for piece in pieces if role == "assistant" else ():
         if piece.content_type == "text" and _STOCK_NOTICE.search(piece.text):
-            piece.shown = _STOCK_NOTICE.sub("\n\n", piece.text).strip()
+            piece.shown = _STOCK_NOTICE.sub("\n\n", piece.shown or piece.text).strip()
     for upload in map(as_object, as_list(message.get("attachments")) + as_list(message.get("files"))):
         described = present(
             kind="file", name=upload.get("file_name"), mime_type=upload.get("file_type"), bytes=upload.get("file_size")
         )
-        next((piece for piece in pieces if piece.content_type == "text"), pieces[0]).attachments.append(described)
+        holder = next((piece for piece in pieces if piece.content_type == "text"), pieces[0])
+        name = described.get("name")  # a block may have named the same upload
+        holder.attachments = [a for a in holder.attachments if a["kind"] == "file" or a.get("name", "") != name]
+        holder.attachments.append(described)
         if text := as_text(upload.get("extracted_content")):
             pieces.append(Piece("attachment", role, text, attachments=[described]))
     return pieces
 
 
-FORMAT = Format(SYSTEM, 2, _recognises, lambda sink: partial(_read, sink), holds_conversations=True)
+FORMAT = Format(SYSTEM, 3, _recognises, lambda sink: partial(_read, sink), holds_conversations=True)

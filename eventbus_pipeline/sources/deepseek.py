@@ -12,7 +12,7 @@ import msgspec
 
 from eventbus_pipeline.contract.errors import Code
 from eventbus_pipeline.contract.ids import sha_key
-from eventbus_pipeline.contract.json_input import ANY, as_list, as_object, as_text
+from eventbus_pipeline.contract.json_input import ANY, as_list, as_object, as_string, as_text
 from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.times import time_or_none, to_ms
 from eventbus_pipeline.contract.wire import Role, Source, json_text
@@ -45,6 +45,8 @@ FRAGMENTS: dict[str, Fragment] = {
     "search": Fragment.TOOL,
     "tool_search": Fragment.TOOL,
     "tool_open": Fragment.TOOL,
+    "tool_find": Fragment.TOOL,
+    "read_link": Fragment.TOOL,
     "template_response": Fragment.NOTICE,
     "content_risk": Fragment.NOTICE,
     "tip": Fragment.NOTICE,
@@ -139,10 +141,12 @@ def _pieces(sink: Sink, message: _Json, key: str) -> list[Piece]:
     if files:
         if not any(piece.content_type == "text" for piece in pieces):
             pieces.append(Piece("text", "user", ""))
-        next(piece for piece in pieces if piece.content_type == "text").attachments = [
-            present(kind="file", name=file.get("file_name"), bytes=file.get("file_size"))
-            for file in map(as_object, files)
-        ]
+        holder = next(piece for piece in pieces if piece.content_type == "text")
+        for file in map(as_object, files):
+            described = present(kind="file", name=file.get("file_name"), bytes=file.get("file_size"))
+            holder.attachments.append(described)
+            if text := as_string(file.get("content")):
+                pieces.append(Piece("attachment", holder.role, text, attachments=[described]))
     return pieces
 
 
@@ -176,4 +180,4 @@ def _with_sources(text: str, fragments: list[Any]) -> str | None:
     return _CITATION.sub(lambda marker: f"[{', '.join(filter(None, sources.get(marker[0], ()))) or 'source'}]", text)
 
 
-FORMAT = Format(SYSTEM, 1, _recognises, lambda sink: partial(_read, sink), holds_conversations=True)
+FORMAT = Format(SYSTEM, 2, _recognises, lambda sink: partial(_read, sink), holds_conversations=True)

@@ -21,14 +21,15 @@ def readable(event: Event) -> str | None:
     reply_of = event.source.source_system if event.role == "assistant" else None
     if reply_of == "claude_export" and "<ant" in content:
         shown = without_artifact_tags(content if shown is None else shown)
-    if shown is not None:
+    if shown is not None and reply_of != "chatgpt_export":
         return shown
+    text = content if shown is None else shown
     # One character is found many times as fast as several, so it is looked for first.
-    if "†" in content or "\ue200" in content or "\ue203" in content or ("{" in content and "{{file:" in content):
-        shown = resolve_markers(content, event.citations)
-    if reply_of == "chatgpt_export" and ":" in content and ":::" in content:
-        shown = without_fences(content if shown is None else shown)
-    return None if shown == content else shown
+    if "†" in text or "\ue200" in text or "\ue203" in text or ("{" in text and "{{file:" in text):
+        text = resolve_markers(text, event.citations)
+    if reply_of == "chatgpt_export" and ":" in text and ":::" in text:
+        text = without_fences(text)
+    return None if text == content else text
 
 
 def without_fences(text: str) -> str:

@@ -68,11 +68,26 @@ def a_later_export_with_a_file_for_each_conversation():
     return Story(files, {"ds-listed": ["Pick one", "Red", "~Blue"]})
 
 
+def an_upload_with_its_text_and_a_link():
+    upload = message(0) | {"files": [{"file_name": "tide.txt", "content": "High at six"}]}
+    reply = message(1, {"type": "READ_LINK", "url": "https://tides.example"}, {"type": "TOOL_FIND"}, RESPONSE="Read")
+    rows = {
+        "SELECT content FROM events WHERE mine AND content_type = 'attachment'": [("High at six",)],
+        "SELECT tool_name FROM tool_calls WHERE mine ORDER BY 1": [("find",), ("read_link",)],
+    }
+    return Story(
+        {"upload/conversations.json": [conversation("ds-upload", upload, reply)]},
+        {"ds-upload": ["", "Read"]},
+        rows=rows,
+    )
+
+
 STORIES = {
     story.__name__: story()
     for story in (
         an_edit_and_a_reply_dated_before_its_prompt,
         searches_uploads_and_a_busy_server,
         a_later_export_with_a_file_for_each_conversation,
+        an_upload_with_its_text_and_a_link,
     )
 }

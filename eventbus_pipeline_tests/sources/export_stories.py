@@ -100,6 +100,43 @@ def a_file_that_the_agent_mode_made():
     return Story({"agent.json": [tree("agent", *nodes)]}, {"agent": ["Fill in {{file:name}}", "Here: [list.csv]"]})
 
 
+def a_card_a_picture_and_notes_of_progress():
+    def picture(key, parent, **metadata):
+        part = {"content_type": "image_asset_pointer", "asset_pointer": key, "metadata": metadata}
+        return node(key, parent, "tool", time=T0 + 3, content={"content_type": "multimodal_text", "parts": [part]})
+
+    card = {"model_dil_v2": {"fallbackMarkdown": "## List\ue200cite\ue202a\ue201"}}
+    nodes = [
+        node("q", None, text="Draw"),
+        node("p", "q", "assistant", "Looking", T0 + 1, metadata={"is_thinking_preamble_message": True}),
+        node("c", "p", "assistant", "<card>List</card>", T0 + 2, metadata=card),
+        picture("screenshot", "c"),
+        picture("drawn", "screenshot", dalle={"gen_id": "g"}),
+    ]
+    rows = {"SELECT role, attachments->>'$[0].id' FROM messages WHERE mine AND content = ''": [("assistant", "drawn")]}
+    return Story(
+        {"card.json": [tree("card", *nodes, current_node="drawn")]},
+        {"card": ["Draw", "## List[source]", ""]},
+        rows=rows,
+    )
+
+
+def a_document_and_cited_pages():
+    cited = [
+        {"end_index": end, "details": {"url": url}}
+        for end, url in ((3, "https://a"), (3, "https://b"), (99, "https://c"))
+    ]
+    asked = {"content": [{"type": "document", "title": "lease.pdf"}, {"type": "text", "text": "When?"}]}
+    reply = {
+        "content": [{"type": "text", "text": "Well."}, {"type": "text", "text": "May or June.", "citations": cited}]
+    }
+    export = [claude("cited", asked | {"files": [{"file_name": "lease.pdf"}]}, reply)]
+    rows = {"SELECT attachments->>'$[*].name' FROM messages WHERE mine AND role = 'user'": [(["lease.pdf"],)]}
+    return Story(
+        {"cited.json": export}, {"cited": ["When?", "Well.\nMay[https://a; https://b] or June.[https://c]"]}, rows=rows
+    )
+
+
 STORIES = {
     story.__name__: story()
     for story in (
@@ -111,5 +148,7 @@ STORIES = {
         drafts_in_fences_and_a_formula,
         blanks_and_notices_that_another_export_fills,
         a_saved_conversation_that_names_its_leaf,
+        a_card_a_picture_and_notes_of_progress,
+        a_document_and_cited_pages,
     )
 }
