@@ -258,6 +258,68 @@ def a_listed_prompt_that_another_tool_was_given_too():
     return Story(files, {"first-opinion": ["Ask both tools"], "second-opinion": ["Ask both tools"]})
 
 
+def what_the_app_adds(paginated=False):
+    log = CodexLog(f"app {paginated}", paginated=paginated)
+    browser = '<in-app-browser-context source="ui">\nURL\n</in-app-browser-context>\n# Response annotations:\nOne'
+    comment = '::code-comment{title="Off" body="Use \\"{}\\" here." file="a.py" start=3 end=4 priority=1}'
+    log.turn(f"{browser}\n\n## My request:\nFix it", f'Fixed.\n\n{comment}\n::git-push{{cwd="/a}}b" branch="x"}}')
+    log.turn("What is\n## My request:\nfor?", 'It is like `::git-stage{cwd="."}`.')
+    log.turn("<heartbeat>\n<automation_id>a</automation_id>\n</heartbeat>", "Awake")
+    log.begin("Set it up")
+    question = {"type": "AgentMessage", "content": [{"type": "Text", "text": "Which?"}], "delivery": "async"}
+    log.event("item_completed", item=question)
+    answers = json.dumps([{"answer": text, "question": "Which?"} for text in ("This", "Now")])
+    log.turn(f"<send_user_message_question_reply>\n{answers}\n</send_user_message_question_reply>", "Done")
+    said = ["Fix it", 'Fixed.\n\n- Off (a.py:3-4): Use "{}" here.', "What is\n## My request:\nfor?"]
+    said += ['It is like `::git-stage{cwd="."}`.', "Awake", "Set it up", "Which?", "This\nNow", "Done"]
+    return Story(files_of(f"app-{paginated}", log), {log.id: said}, {log.id: (40, 0, 0, 4)})
+
+
+def what_the_app_adds_to_a_paginated_log():
+    return what_the_app_adds(paginated=True)
+
+
+def a_folder_in_the_context_and_calls_that_never_ran():
+    log = CodexLog("context folder", cwd=None)
+    log.message("user", "<environment_context>\nCurrent working directory: /work/my shop\n</environment_context>")
+    log.begin("Try")
+    log.run("a", "error: invalid patch", "shell")
+    log.run("b", "collab spawn failed: limit", "spawn_agent")
+    log.run("c", "resources/read failed: unknown server", "read_mcp_resource")
+    log.run("d", "error: is what the page says", "fetch")
+    rows = {
+        "SELECT arguments FROM tool_calls WHERE mine AND is_error ORDER BY 1": [("a",), ("b",), ("c",)],
+        "SELECT project FROM conversations WHERE mine": [("/work/my shop",)],
+    }
+    return Story(files_of("context-folder", log), {log.id: ["Try"]}, rows=rows)
+
+
+def imports_whose_original_is_there_or_gone():
+    original = ClaudeLog("imported", 5000)
+    original.turn("Find the till", "In till.py")
+    there, gone = CodexLog("import there", 9000), CodexLog("import gone", 9100)
+    for log, second in ((there, 5002), (gone, 7000)):
+        log.event("task_started", turn_id="external-import-turn-1", started_at=T0 + second)
+        log.twin("user", "Find the till")
+        log.message("user", "Find the till")
+        log.reply("[external_agent_tool_result: error]\nNo\n[/external_agent_tool_result]")
+        log.reply("In till.py\n\n[external_agent_tool_call: Bash]\nls\n[/external_agent_tool_call]")
+        log.twin("agent", "<EXTERNAL SESSION IMPORTED>")
+        log.event("task_complete")
+        log.turn("Go on", "Yes")
+    shared, own = ["Find the till", "In till.py"], ["Go on", "Yes"]
+    files = files_of("imports", there, gone) | {"sessions/imported.jsonl": original}
+    return Story(files, {"imported": shared, there.id: own, gone.id: shared + own})
+
+
+def the_thread_of_a_review():
+    log = CodexLog("reviewer", source={"subagent": "review"}, parent_thread_id="reviewed")
+    log.message("user", "<environment_context>here</environment_context>")
+    log.turn("Check the\nlocks", "No faults")
+    rows = {"SELECT title FROM conversations WHERE mine": [("Review: Check the locks",)]}
+    return Story(files_of("reviewer", log), {log.id: []}, rows=rows)
+
+
 STORIES = {
     story.__name__: story()
     for story in (
@@ -278,5 +340,9 @@ STORIES = {
         reviews,
         reviews_in_a_paginated_log,
         parts_that_say_what_they_are_and_compactions,
+        what_the_app_adds_to_a_paginated_log,
+        a_folder_in_the_context_and_calls_that_never_ran,
+        imports_whose_original_is_there_or_gone,
+        the_thread_of_a_review,
     )
 }

@@ -16,7 +16,7 @@ _HOME = Home(
 )
 
 FORMATS = (
-    Format(SYSTEM, 2, recognises, Reader, is_log=True, home=_HOME),
+    Format(SYSTEM, 3, recognises, Reader, is_log=True, home=_HOME),
     Format(
         f"{SYSTEM}_history", 1, side_files.is_listed, lambda sink: partial(side_files.read_listed, sink), is_log=True
     ),

@@ -26,6 +26,11 @@ _CITATION = re.compile(r"\s*<oai-mem-citation>.*?(?:</oai-mem-citation>|\Z)", re
 _PLAN = re.compile(
     r"^[ \t]*<proposed_plan>[ \t]*\r?\n(.*?)(?:^[ \t]*</proposed_plan>[ \t]*(?:\r?\n|\Z)|\Z)", re.DOTALL | re.MULTILINE
 )
+_WAKING = "user.heartbeat"
+_HEARTBEAT = re.compile(r"\s*<heartbeat>\s*<automation_id>.*</heartbeat>\s*", re.DOTALL)
+_FOLDER = re.compile(
+    r"\s*<environment_context>.*?(?:<cwd>([^\n]+?)</cwd>|Current working directory: ([^\r\n]+))", re.DOTALL
+)
 _CIPHERTEXT = re.compile(r"gAAAA[\w=-]{20,}")
 _ENCRYPTED = "[encrypted]"
 
@@ -66,9 +71,19 @@ def message_piece(role: Role, content: object, *, has_twins: bool, marks: Sequen
 def _is_context(text: str, mark: object, has_twins: bool) -> bool:
     """Any whole block in tags is taken for context, since a typed one is confirmed by its twin. Old logs have none."""
     if isinstance(mark, str) and mark != "unknown":
-        return not mark.startswith("user.")
+        return not mark.startswith("user.") or mark == _WAKING
     block = _BLOCK.fullmatch(text) if text.lstrip().startswith("<") else None
     return bool(_CONTEXT.match(text) or (block and (has_twins or block[1] in _FIRST_BLOCKS)))
+
+
+def is_heartbeat(text: str, marks: Sequence[object] = ()) -> bool:
+    """A schedule woke the thread. This has a twin, though nobody typed it."""
+    return all(mark == _WAKING for mark in marks) if marks else _HEARTBEAT.fullmatch(text) is not None
+
+
+def folder_in(context: str) -> str | None:
+    found = _FOLDER.match(context)
+    return found[1] or found[2] if found else None
 
 
 def shown_prompt(text: str) -> str:

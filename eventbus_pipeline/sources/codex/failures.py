@@ -14,12 +14,17 @@ _NEVER_RAN = re.compile(
     r"Script failed|failed in sandbox|failed to parse function arguments|execution error: "
     r"|unsupported (?:custom tool )?call|unable to (?:locate|read|process) image"
     r"|(?:exec_command|write_stdin|apply_patch)(?: verification)? failed|(?:exec command|patch) rejected"
+    r"|collab [\w ]{1,20} failed: |resources/[\w/]{1,20} failed: "
 )
+_WRAP_THEIR_OUTPUT = ("shell", "apply_patch", "container.exec", "local_shell")
+"""What one of these has run is in JSON or behind a header. So a bare `error: ` is Codex's own."""
 
 
-def output_failed(output: object, text: str) -> bool:
+def output_failed(name: str | None, output: object, text: str) -> bool:
     """What follows the header is the command's own text, and may quote anything."""
     if as_object(output).get("success") is False or _NEVER_RAN.match(text):
+        return True
+    if name in _WRAP_THEIR_OUTPUT and text.startswith("error: "):
         return True
     if text.startswith("{") and '"exit_code"' in text:
         with suppress(ValueError, RecursionError):

@@ -26,7 +26,7 @@ _SCRIPT = "exec"
 
 
 class _Memory(msgspec.Struct):
-    position: Position = msgspec.field(default_factory=Position, name="writer")
+    position: Position = msgspec.field(default_factory=Position)
     talk: Talk = msgspec.field(default_factory=Talk)
     usage: Usage = msgspec.field(default_factory=Usage)
     open_calls: dict[str, str] = {}
@@ -101,7 +101,7 @@ class Reader(LogReader):
         match record.becomes:
             case Becomes.TURN_START:
                 memory.talk.end_turn(self._sink, position)
-                position.thread.enter_turn(as_text(payload.get("turn_id")))
+                position.enter_turn(as_text(payload.get("turn_id")), payload.get("started_at"))
             case Becomes.REVIEW_START:
                 is_typed = as_object(payload.get("target")).get("type", "custom") == "custom"
                 memory.talk.review = "awaits its prompt" if is_typed else "running"
@@ -112,7 +112,7 @@ class Reader(LogReader):
                     as_text(as_object(payload.get("thread_settings", payload)).get("model")) or position.model
                 )
                 if turn := as_text(payload.get("turn_id")):
-                    position.thread.enter_turn(turn)
+                    position.enter_turn(turn)
             case Becomes.NAME if position.thread.id and not position.thread.is_copying:
                 if title := as_text(payload.get("thread_name")):
                     position.title, memory.names = title, memory.names + 1
@@ -121,7 +121,8 @@ class Reader(LogReader):
                 self._offer_recorded()
                 found, tokens = event_id(SYSTEM, record.kind, response_id), counts_of(payload.get("usage"))
                 memory.usage.recorded, memory.usage.is_offered = self._token_event(found, tokens, response_id), False
-                position.lineage.attach(memory.usage.recorded)
+                memory.usage.response = response_id
+                position.lineage.attach(add_facts(memory.usage.recorded, response=response_id))
                 memory.usage.has_own_output |= not position.thread.may_copy
             case Becomes.OUTCOME if outcome_failed(payload):
                 self._note_failure(as_text(payload.get("call_id")) or as_text(payload.get("id")) or "")
@@ -138,6 +139,7 @@ class Reader(LogReader):
         elif own and (is_other or position.thread.id is None):
             position.thread, note = Thread.of(meta, position.clock.now_ms)
             position.lineage, position.before_prompts, position.title = ROOT, [], None
+            position.provider = as_text(meta.get("model_provider"))
             self._sink.note(note)
             if (
                 type(end := as_object(meta.get("history_base")).get("end_ordinal_exclusive")) is int
@@ -168,7 +170,7 @@ class Reader(LogReader):
         error = as_text(as_object(payload.get("error")).get("message"))
         is_event = error != memory.last_error and self._beside(Piece("error", "system", error or ""))
         memory.last_error = memory.talk.review = None
-        memory.position.thread.enter_turn(None)
+        memory.position.enter_turn(None)
         return is_event
 
     def _beside(self, piece: Piece) -> bool:
@@ -214,9 +216,10 @@ class Reader(LogReader):
             output = item.get("output", rest)
             text = "\n".join(full_texts(output))
             kept = text if isinstance(output, str) else "\n".join(full_texts(readable(output)))
-            failed = call_id in memory.failed_calls or output_failed(output, kept)
+            name = memory.open_calls.pop(call_id or "", None)
+            failed = call_id in memory.failed_calls or output_failed(name, output, kept)
             memory.failed_calls.discard(call_id or "")
-            tool = present(name=memory.open_calls.pop(call_id or "", None), call_id=call_id, is_error=failed or None)
+            tool = present(name=name, call_id=call_id, is_error=failed or None)
             piece = Piece("tool_result", "tool", kept, tool or None)
         self._append(piece, Said(piece.content_type, piece.role, text, call_id or ""), item)
 
@@ -242,8 +245,9 @@ class Reader(LogReader):
             return False
         found = found or position.chain.id_beside(said._replace(content_type="beside token_count"))
         event = self._token_event(found, tokens, usage.totals or tokens)
-        if usage.recorded and usage.recorded.tokens == tokens and event.facts:
-            event.facts.replaces, usage.recorded = usage.recorded.event_id, None
+        if usage.recorded and usage.recorded.tokens == tokens:
+            add_facts(event, replaces=usage.recorded.event_id, response=usage.response)
+            usage.recorded = None
         position.attach(self._sink, event)
         return True
 
@@ -258,4 +262,4 @@ class Reader(LogReader):
         position = self.memory.position
         event = position.event(self._sink, aside("token_count"), found, None, what)
         event.tokens, event.model = tokens, position.model
-        return event
+        return add_facts(event, provider=position.provider)

@@ -2,14 +2,16 @@
 
 import msgspec
 
+from eventbus_pipeline.contract.times import time_or_none
 from eventbus_pipeline.contract.wire import Event, Facts, Source
 from eventbus_pipeline.sources.base import Sink
+from eventbus_pipeline.sources.codex.app_markup import as_seen
 from eventbus_pipeline.sources.codex.content import gist
 from eventbus_pipeline.sources.codex.ids import Chain, Said
 from eventbus_pipeline.sources.codex.records import SYSTEM
 from eventbus_pipeline.sources.codex.thread import Thread
 from eventbus_pipeline.sources.logs import LogClock
-from eventbus_pipeline.sources.piece import EventMaker, Piece
+from eventbus_pipeline.sources.piece import EventMaker, Piece, add_facts
 from eventbus_pipeline.sources.tree import ROOT, Lineage
 
 
@@ -23,6 +25,10 @@ class Position(msgspec.Struct):
     model: str | None = None
     title: str | None = None
     ordinal: int | None = None
+    provider: str | None = None
+    imported_turn: str | None = None
+    imported_ms: int | None = None
+    """These two are of a turn that was imported from another tool: its id, and when it was first written."""
     is_inherited: bool = False
     is_bare: bool = False
     """The log is of the time before lines had a time of their own."""
@@ -38,12 +44,24 @@ class Position(msgspec.Struct):
             event_id = sink.settled_id(event_id, origin)
         source = Source(SYSTEM, record_id or event_id.removeprefix("evt_"), sink.source_uri)
         agent = (thread.id or "agent") if thread.is_agent and not is_copy else None
-        facts = Facts(agent=agent, ordinal=self.ordinal, copied=copied, origin=origin)
+        facts = Facts(agent=agent, ordinal=self.ordinal, copied=copied, origin=origin, imported_turn=self.imported_turn)
         dated_by = "conversation" if self.is_bare and not self.clock.is_own else None
-        maker = EventMaker(source, thread.id, self.clock.now_ms or 0, facts, self.model, self.title, dated_by)
-        event = maker.event(piece, event_id)
-        event.facts = event.facts or Facts()
+        time_ms = self.imported_ms or self.clock.now_ms or 0
+        event = EventMaker(source, thread.id, time_ms, facts, self.model, self.title, dated_by).event(piece, event_id)
+        if piece.content_type == "text":
+            self.show(event, piece.text if piece.shown is None else piece.shown)
         return event
+
+    def show(self, event: Event, text: str) -> None:
+        seen = as_seen(event.role, text, is_imported=self.imported_turn is not None)
+        add_facts(event, shown=None if seen == event.content else seen)
+        event.hidden |= event.role == "assistant" and seen != text and not seen
+
+    def enter_turn(self, turn: str | None, started_at: object = None) -> None:
+        self.thread.enter_turn(turn)
+        if turn != self.imported_turn:
+            self.imported_turn = turn if turn and turn.startswith("external-import-turn-") else None
+            self.imported_ms = time_or_none(started_at) if self.imported_turn else None
 
     def event_beside(self, sink: Sink, piece: Piece, mark: str = "") -> Event:
         said = Said(f"beside {piece.content_type}", piece.role, piece.text, mark)

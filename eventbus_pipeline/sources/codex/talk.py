@@ -5,13 +5,22 @@ from typing import Literal
 import msgspec
 
 from eventbus_pipeline.contract.json_input import as_list, as_object, as_text
-from eventbus_pipeline.contract.wire import Event, Role
+from eventbus_pipeline.contract.wire import Event, Facts, Role
 from eventbus_pipeline.sources.base import Sink
-from eventbus_pipeline.sources.codex.content import gist, has_plan, item_text, message_piece, shown_prompt, shown_reply
+from eventbus_pipeline.sources.codex.app_markup import as_seen
+from eventbus_pipeline.sources.codex.content import (
+    gist,
+    has_plan,
+    is_heartbeat,
+    item_text,
+    message_piece,
+    shown_prompt,
+    shown_reply,
+)
 from eventbus_pipeline.sources.codex.ids import Said, full_texts
 from eventbus_pipeline.sources.codex.position import Position
 from eventbus_pipeline.sources.codex.records import EVENT, ITEM, Becomes, Record
-from eventbus_pipeline.sources.piece import Piece
+from eventbus_pipeline.sources.piece import Piece, add_facts
 from eventbus_pipeline.sources.tree import Lineage
 
 _ROLES: dict[str, Role] = {"user": "user", "assistant": "assistant", "tool": "tool"}
@@ -33,6 +42,7 @@ class _Single(msgspec.Struct, gc=False):
     event: Event
     before: Lineage
     is_context: bool
+    is_heartbeat: bool = False
 
 
 class Talk(msgspec.Struct):
@@ -65,7 +75,11 @@ class Talk(msgspec.Struct):
             self.held = [twin for twin in self.held if twin[0] != role]
         if role == "user":
             position.thread.note_prompt(position.clock.now_ms or 0)
+            if note := position.thread.note_of(piece.text, is_context=piece.hidden):
+                sink.note(note)
         self._say(sink, position, ITEM, piece, Said("text", role, "\n".join(parts), parts=tuple(parts)), record_id)
+        if role == "user" and (single := self.singles.get(role)) and single.channel == ITEM:
+            single.is_heartbeat = is_heartbeat(piece.text, marks)
 
     def read_twin(self, sink: Sink, position: Position, record: Record) -> None:
         content_type, role, field = _TWINS[record.kind]
@@ -75,7 +89,7 @@ class Talk(msgspec.Struct):
             piece = Piece(content_type, role, text, hidden=record.payload.get("kind") not in (None, "plain"))
             if role == "user" and self.review:
                 piece.hidden, self.review = self.review == "running", "running"
-            piece.hidden |= (role, text) == ("assistant", _COMPACTED_NOTICE)
+            piece.hidden |= (role, text) == ("assistant", _COMPACTED_NOTICE) or (role == "user" and is_heartbeat(text))
             shown = shown_prompt(text) if role == "user" else shown_reply(text)
             piece.shown = None if shown == text else shown
             said = Said(content_type, role, text, parts=tuple(full_texts(record.payload.get("content"))))
@@ -91,6 +105,9 @@ class Talk(msgspec.Struct):
             position.before_prompts.append(position.lineage)
             position.append(sink, position.event_beside(sink, Piece("text", role, text)))
             return
+        if record.payload.get("delivery") == "async" and text.strip():  # a question, which has no item
+            position.append(sink, position.event_beside(sink, Piece("text", role, text)))
+            return
         sink.skip(_MIRRORED)
         if role == "user" and self.review:
             return
@@ -103,7 +120,7 @@ class Talk(msgspec.Struct):
 
     def end_turn(self, sink: Sink, position: Position) -> None:
         for role, text in self.held:
-            position.append(sink, position.event_beside(sink, Piece("text", role, text)))
+            position.append(sink, position.event_beside(sink, Piece("text", role, text, hidden=is_heartbeat(text))))
         self.held, self.singles = [], {}
 
     def _say(
@@ -126,8 +143,9 @@ class Talk(msgspec.Struct):
         event = position.event(
             sink, piece, event_id, record_id, *(["with plan", gists[0]] * has_plan(piece.text) if gists else ())
         )
-        if single and is_twin and event.facts:  # the twin came first, and lacked the plan
-            event.facts.replaces, position.lineage = single.event.event_id, single.before
+        if single and is_twin:  # the twin came first, and lacked the plan
+            add_facts(event, replaces=single.event.event_id)
+            position.lineage = single.before
         elif gists:
             self.singles[piece.role] = _Single(channel, gists, event, position.lineage, piece.hidden)
         if piece.role == "user" and not piece.hidden:
@@ -138,14 +156,16 @@ class Talk(msgspec.Struct):
         """A prompt that has a twin was typed, whatever it looks like."""
         event = single.event
         del self.singles[event.role]
-        if event.role != "user" or not event.facts:
+        if event.role != "user":
             return
         if single.is_context:
             position.before_prompts.append(single.before)
-        typed = shown_prompt(text)
-        was_cut = event.facts.shown is not None and gist(typed) != gist(event.facts.shown) and typed in event.content
-        if (single.is_context or was_cut) and event.facts.agent is None:
-            event.hidden, event.facts.shown = False, None if typed == event.content else typed
+        typed, facts = shown_prompt(text), event.facts or Facts()
+        seen = as_seen("user", typed, is_imported=False)
+        was_cut = facts.shown is not None and gist(seen) != gist(facts.shown) and typed in event.content
+        if (single.is_context or was_cut) and facts.agent is None and not single.is_heartbeat:
+            event.hidden = False
+            position.show(event, typed)
             sink.event(event)
 
 

@@ -8,9 +8,13 @@ import msgspec
 from eventbus_pipeline.contract.json_input import as_object, as_text
 from eventbus_pipeline.contract.readings import Note, xxh3_of
 from eventbus_pipeline.contract.times import time_or_none
+from eventbus_pipeline.sources.codex.content import folder_in
 from eventbus_pipeline.sources.codex.records import SYSTEM
 
 _UUID = re.compile(r"([0-9a-f]{8})-([0-9a-f]{4})-([0-9a-f])[0-9a-f]{3}-[0-9a-f]{4}-[0-9a-f]{12}", re.IGNORECASE)
+_JOBS = {"review": "Review", "guardian": "Review of requests for approval", "compact": "Compaction"}
+"""Names for the threads that Codex starts by itself. Any name that it gives them later ranks higher."""
+_TITLE_CHARACTERS = 80
 _COPY_BURST_MS = 1000
 """A copy is written at once. Where no turn has an id, a pause of this length is its end."""
 
@@ -25,6 +29,9 @@ class Thread(msgspec.Struct):
     id: str | None = None
     began_ms: int = 0
     is_agent: bool = False
+    has_folder: bool = False
+    is_unnamed_review: bool = False
+    """It is a review of code, whose first prompt is still to name it."""
     has_past: bool = False
     """It has a parent, or goes on from another file."""
     may_copy: bool = False
@@ -47,11 +54,27 @@ class Thread(msgspec.Struct):
         lender = lender if (_born_ms(lender) or 1 << 62) < (_born_ms(own) or 0) else None
         parent = forked_from or as_text(meta.get("parent_thread_id")) or spawner or lender
         began_ms = time_or_none(meta.get("timestamp")) or now_ms or 0
-        thread = cls(own, began_ms, agent is not None or meta.get("thread_source") == "subagent", bool(parent or base))
+        thread = cls(own, began_ms, agent is not None or meta.get("thread_source") == "subagent")
+        thread.has_past, thread.is_unnamed_review = bool(parent or base), agent == "review"
         thread.is_copying, thread.may_copy = bool(forked_from and not base), bool((forked_from or spawner) and not base)
         thread.trusts_turns, thread.last_ms = not thread.may_copy, now_ms or 0
         project, branch = as_text(meta.get("cwd")), as_text(as_object(meta.get("git")).get("branch"))
-        return thread, Note(SYSTEM, own, now_ms, project=project, git_branch=branch, parent_conversation_id=parent)
+        note = Note(SYSTEM, own, now_ms, project=project, git_branch=branch, parent_conversation_id=parent)
+        thread.has_folder = project is not None
+        if title := _JOBS.get(str(as_object(agent).get("other", agent))):
+            note.title, note.title_rank = title, -2
+        return thread, note
+
+    def note_of(self, prompt: str, *, is_context: bool) -> Note | None:
+        """What a message in the person's name says of the thread. Old logs name their folder only there."""
+        if self.id and is_context and not self.has_folder and (folder := folder_in(prompt)):
+            self.has_folder = True
+            return Note(SYSTEM, self.id, self.began_ms or None, project=folder)
+        if self.is_unnamed_review and not (is_context or self.is_copying) and (words := " ".join(prompt.split())):
+            self.is_unnamed_review = False
+            title = f"Review: {words[:_TITLE_CHARACTERS]}{'…' * (len(words) > _TITLE_CHARACTERS)}"
+            return Note(SYSTEM, self.id, self.began_ms or None, title=title, title_rank=-1)
+        return None
 
     def is_ancestor(self, meta: dict[str, Any], has_begun: bool) -> bool:
         """Of a later `session_meta` with another id. If it is not, two logs were joined into one file."""

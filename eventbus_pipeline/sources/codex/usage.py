@@ -17,6 +17,7 @@ class Usage(msgspec.Struct):
     totals: Counts | None = None
     recorded: Event | None = None
     """Of the last `token_usage_record`. It is offered only if no `token_count` follows with the same tokens."""
+    response: str | None = None
     is_offered: bool = False
     has_own_output: bool = False
 

@@ -7,6 +7,7 @@ from eventbus_pipeline.warehouse.meaning.calls import join_calls
 from eventbus_pipeline.warehouse.meaning.conversations import About, about, notes_by_conversation
 from eventbus_pipeline.warehouse.meaning.copies import best_reading, mark_copies
 from eventbus_pipeline.warehouse.meaning.descent import Descent
+from eventbus_pipeline.warehouse.meaning.imports import mark_imports
 from eventbus_pipeline.warehouse.meaning.rows import Conversation, Decided, Row
 from eventbus_pipeline.warehouse.meaning.stand_ins import mark_stand_ins
 from eventbus_pipeline.warehouse.meaning.threads import order_conversation
@@ -45,6 +46,7 @@ def decide(evidence: Evidence) -> Meaning:
     for event in held:
         event.best = event.readings[0] if len(event.readings) == 1 else best_reading(event, descent)
     mark_copies(held, descent)
+    mark_imports(held)
     mark_stand_ins(held)
     by_conversation: dict[Conversation, list[Row]] = {}
     for event in held:
