@@ -119,8 +119,43 @@ def a_fork_and_a_rewind():
     )
 
 
+def an_autopilot_and_a_clock_in_the_prompt():
+    log = CopilotLog("cop-auto")
+    log.add("user.message", content="What is <current_datetime>?\n\n<current_datetime>Noon</current_datetime>")
+    log.reply("", toolRequests=[{"toolCallId": "a", "name": "task_complete", "arguments": {"summary": "A clock"}}])
+    log.add("session.task_complete", summary="Refused", success=False)
+    log.add("session.task_complete", summary="A clock", success=True)
+    log.turn("Sure?", "Yes")
+    log.add("session.task_complete", summary="Yes")
+    return Story({log.name: log}, {"cop-auto": ["What is <current_datetime>?", "A clock", "Sure?", "Yes"]})
+
+
+def usage_row(log, model="gpt-5"):
+    counts = {"input_tokens": 16, "cache_read_tokens": 5, "cache_write_tokens": 1, "output_tokens": 3}
+    return {"session_id": log.session, "model": model, "created_at": iso(log.ms - 100)[:-1].replace("T", " ")} | counts
+
+
+def tokens_that_only_the_session_store_has():
+    killed, ended = CopilotLog("cop-killed", receipts=False), CopilotLog("cop-ended", receipts=False)
+    rows, receipted = [], CopilotLog("cop-receipted")
+    for log in (killed, ended, receipted):
+        for prompt in ("One", "Two"):
+            log.turn(prompt, "Yes")
+            rows.append({"copilot_usage_extract": 1, "usage": usage_row(log)})
+    ended.leave(gpt_5=2)
+    files = {log.name: log for log in (killed, ended, receipted)} | {"extracts/usage.jsonl": lines(*rows)}
+    names = [log.session for log in (killed, ended, receipted)]
+    return Story(files, {name: ["One", "Yes", "Two", "Yes"] for name in names}, dict.fromkeys(names, (20, 10, 2, 6)))
+
+
 ODD = [line | {"id": "e#"} for at, line in enumerate(busy_log("odd").lines) if at in (0, 1, 7, 8, 11, 12, 16)]
 STORIES = {
     story.__name__: story()
-    for story in (calls_a_sub_agent_and_a_compaction, totals_that_begin_anew_or_carry_on, a_fork_and_a_rewind)
+    for story in (
+        calls_a_sub_agent_and_a_compaction,
+        totals_that_begin_anew_or_carry_on,
+        a_fork_and_a_rewind,
+        an_autopilot_and_a_clock_in_the_prompt,
+        tokens_that_only_the_session_store_has,
+    )
 }

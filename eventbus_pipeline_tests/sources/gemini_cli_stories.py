@@ -125,6 +125,32 @@ def the_older_layout_and_the_list_of_prompts():
     return Story(files | {log.name: log}, said, {"gem-old": (20, 10, 0, 6)})
 
 
+def a_masked_history_nudges_and_an_editor():
+    log = GeminiLog("gem-masked")
+    log.add("user", [{"text": CONTEXT}])
+    asked = "Explain\nCurrent File Path:\n```python\n/work/a.py\n```\n\n\n PRIOR CHAT HISTORY: None"
+    log.turn(asked, "Round and round")
+    for nudge in ("System: Potential loop detected. Stop.", "Please continue."):
+        log.add("user", [{"text": nudge}], displayContent=[{"text": "Explain"}])
+    log.add("user", [{"text": "Unanswered"}])
+    log.turn("Please continue.", "Done")
+    for text in (CONTEXT, asked, "Unanswered", "Please continue."):
+        log.add("user", [{"text": text}], 200 if text != CONTEXT else 1000)
+    log.add("gemini", [{"functionCall": {"name": "read_file"}}], 0)
+    log.lines.append({"$set": {"messages": log.lines[-5:]}})
+    log.add("user", [{"text": "Unanswered"}], 1)
+    said = ["Explain", "Round and round", "Unanswered", "Please continue.", "Done", "Unanswered"]
+    return Story({log.name: log}, {"gem-masked": said}, {"gem-masked": (20, 10, 0, 6)})
+
+
+def a_sub_agent_in_the_older_layout():
+    log, agent = GeminiLog("gem-shared", 300), GeminiLog("gem-shared", 310)
+    log.turn("Ask", "Answer")
+    agent.turn("Your task is to do a deep investigation of the code.", "Notes")
+    files = {"tmp/shop/chats/shared-1.json": whole(log), "tmp/shop/chats/shared-2.json": whole(agent)}
+    return Story(files, {"gem-shared": ["Ask", "Answer"]}, {"gem-shared": (20, 10, 0, 6)})
+
+
 _ODD = busy_log("odd").lines
 ODD = [_ODD[0], *(line | {"id": "m#"} for line in (_ODD[2], _ODD[6] | {"toolCalls": _ODD[6]["toolCalls"][:1]}))]
 ODD += [_ODD[7] | {"id": "m#", "content": _ODD[7]["content"][1:2]}, {"$rewindTo": "m1"}, {"$set": {"messages": [{}]}}]
@@ -135,5 +161,7 @@ STORIES = {
         rewinds_and_a_compression,
         a_sub_agent_and_an_imported_session,
         the_older_layout_and_the_list_of_prompts,
+        a_masked_history_nudges_and_an_editor,
+        a_sub_agent_in_the_older_layout,
     )
 }

@@ -1,6 +1,8 @@
 """Synthetic logs of pi, each of one kind, with the right values."""
 
+from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.times import iso
+from eventbus_pipeline.sources.folder_notes import extract_of
 from eventbus_pipeline_tests.support.harness import lines
 from eventbus_pipeline_tests.support.inputs import T0, UNSET, changed
 from eventbus_pipeline_tests.support.logs import Story
@@ -120,6 +122,31 @@ def a_log_without_ids_that_pi_rewrites_and_forks():
     return Story(files | files_of(log, fork), said, {"pi-old": (30, 15, 3, 9), "pi-young": (10, 5, 1, 3)})
 
 
+def sub_agents_that_only_their_paths_tell_of():
+    parent, run = PiLog("pi-boss", 500), PiLog("pi-run", 510)
+    parent.turn("Delegate", "Done")
+    run.turn("Task: look", "Looked")
+    fork = PiLog("pi-forked", 520, parent).copy(parent)
+    fork.turn("Task: go on", "Went on")
+    folder = parent.name.removesuffix(".jsonl")
+    files = files_of(parent) | {f"{folder}/a1/run-0/session.jsonl": run, f"{folder}/forks/b.jsonl": fork}
+    parents = [("pi-boss", None), ("pi-forked", "pi-boss"), ("pi-run", "pi-boss")]
+    return Story(
+        files,
+        {"pi-boss": ["Delegate", "Done"], "pi-run": [], "pi-forked": []},
+        dict.fromkeys(("pi-boss", "pi-run", "pi-forked"), (10, 5, 1, 3)),
+        {ABOUT: [(name, None, "/work/shop", parent) for name, parent in parents]},
+    )
+
+
+def a_note_of_the_folder():
+    log = PiLog("pi-noted", 600, cwd=None)
+    log.turn("Where", "Here")
+    notes = extract_of("notes", "", [Note("pi", "pi-noted", project="/work/till")])
+    files = files_of(log) | {notes.name: b"".join(notes.lines)}
+    return Story(files, {"pi-noted": ["Where", "Here"]}, rows={ABOUT: [("pi-noted", None, "/work/till", None)]})
+
+
 ODD = [line | {"id": "e#"} for at, line in enumerate(busy_log("odd").lines) if at in (0, 2, 3, 4, 6, 8, 10, 13)]
 STORIES = {
     story.__name__: story()
@@ -128,5 +155,7 @@ STORIES = {
         the_last_entry_ends_the_branch,
         a_fork_and_a_fork_of_it,
         a_log_without_ids_that_pi_rewrites_and_forks,
+        sub_agents_that_only_their_paths_tell_of,
+        a_note_of_the_folder,
     )
 }

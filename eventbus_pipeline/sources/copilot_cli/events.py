@@ -19,6 +19,8 @@ class Becomes(Enum):
     REPLY = auto()
     THINKING = auto()
     RESULT = auto()
+    FINAL_ANSWER = auto()
+    """In autopilot, the summary with which the model ends its task."""
     ASIDE = auto()
     """A hidden event, which may carry tokens."""
     NOTHING = auto()
@@ -39,10 +41,10 @@ EVENTS: dict[str, Becomes] = {
     "assistant.message": Becomes.REPLY,
     "assistant.reasoning": Becomes.THINKING,
     "tool.execution_complete": Becomes.RESULT,
+    "session.task_complete": Becomes.FINAL_ANSWER,
     "session.compaction_complete": Becomes.ASIDE,
     "session.error": Becomes.ASIDE,
     "session.shutdown": Becomes.ASIDE,
-    "session.task_complete": Becomes.ASIDE,
     "session.usage_record": Becomes.ASIDE,
     "skill.invoked": Becomes.ASIDE,
     "system.message": Becomes.ASIDE,
@@ -55,6 +57,7 @@ _BOOKKEEPING_FAMILIES = (
 )
 _SOURCES_OF_THE_TOOL = ("agent", "autopilot", "hook", "instruction", "jit-", "schedule", "skill", "system", "thinking")
 _EXIT_CODE = re.compile(r"with exit code (-?\d{1,9})>\s*$")
+_CLOCK = re.compile(r"\r?\n\r?\n<current_datetime>[^<>]*</current_datetime>\s*\Z")
 _SHELLS = ("bash", "powershell")
 
 
@@ -77,7 +80,9 @@ def pieces_of(kind: str, data: dict[str, Any], open_calls: dict[str, str]) -> li
             return [Piece("thinking", "assistant", _written(data.get("content")))]
         case Becomes.RESULT:
             return [_result(data, open_calls)]
-        case Becomes.ASIDE:
+        case Becomes.FINAL_ANSWER if data.get("success") is not False:
+            return [Piece(kind, "assistant", as_string(data.get("summary")))]
+        case Becomes.ASIDE | Becomes.FINAL_ANSWER:
             texts = (as_string(data.get(name)) for name in ("content", "summaryContent", "summary", "message"))
             return [aside(kind, next(filter(None, texts), ""))]
     return []
@@ -95,7 +100,9 @@ def _prompt(data: dict[str, Any]) -> Piece:
     hidden = (
         as_string(data.get("source")).startswith(_SOURCES_OF_THE_TOOL) or data.get("isAutopilotContinuation") is True
     )
-    return Piece("text", "user", _written(data.get("content")), hidden=hidden, attachments=attachments)
+    text = _written(data.get("content"))
+    clock = None if "transformedContent" in data else _CLOCK.search(text)
+    return Piece("text", "user", text, None, hidden, attachments, text[: clock.start()] if clock else None)
 
 
 def _reply(data: dict[str, Any], open_calls: dict[str, str]) -> list[Piece]:

@@ -7,7 +7,7 @@ import msgspec
 
 from eventbus_pipeline.contract.ids import event_id, sha_key
 from eventbus_pipeline.contract.json_input import ANY, as_object, as_string, as_text
-from eventbus_pipeline.contract.readings import Note
+from eventbus_pipeline.contract.readings import Note, xxh3_of
 from eventbus_pipeline.contract.wire import Event, Facts, Source, json_text
 from eventbus_pipeline.sources.base import LogReader, Sink
 from eventbus_pipeline.sources.claude_blocks import piece_ids
@@ -25,6 +25,7 @@ class _Memory(LogMemory):
     threads: dict[str, Lineage] = msgspec.field(default_factory=dict)
     """By sub-agent. The main thread has the empty name."""
     models: dict[str, str] = msgspec.field(default_factory=dict)
+    last_said: int = 0
     open_calls: dict[str, str] = msgspec.field(default_factory=dict)
 
 
@@ -46,6 +47,7 @@ class Reader(LogReader):
         if not pieces:
             skip_record(sink, kind, known=meaning_of(kind) is not None)
             return
+        self._hide_a_repeated_answer(kind, pieces, agent)
         record_id = as_text(line.get("id")) or sha_key(str(memory.session), json_text(line))
         ids = piece_ids(pieces, SYSTEM, record_id, str(memory.clock.now_ms))
         model, thread = as_text(body.get("model")) or memory.models.get(agent or ""), agent or ""
@@ -71,6 +73,13 @@ class Reader(LogReader):
         forked = _FORKED_FROM.match(as_string(body.get("message"))) if body.get("infoType") == "fork" else None
         if forked and memory.session and not is_copy:
             self._sink.note(Note(SYSTEM, memory.session, parent_conversation_id=forked[1]))
+
+    def _hide_a_repeated_answer(self, kind: str, pieces: list[Piece], agent: str | None) -> None:
+        """The summary of a task may say just what the last reply did."""
+        for piece in (piece for piece in pieces if not agent and piece.text and not piece.tool):
+            said = xxh3_of(piece.text.strip().encode())
+            piece.hidden |= meaning_of(kind) is Becomes.FINAL_ANSWER and said == self.memory.last_said
+            self.memory.last_said = said if piece.content_type == "text" else self.memory.last_said
 
     def _tokens(self, kind: str, body: dict[str, Any], maker: EventMaker) -> dict[str, int]:
         usage = self.memory.usage

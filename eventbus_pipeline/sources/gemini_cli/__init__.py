@@ -4,12 +4,19 @@ from functools import partial
 
 from eventbus_pipeline.sources.base import Format, Home
 from eventbus_pipeline.sources.gemini_cli import whole_files
-from eventbus_pipeline.sources.gemini_cli.log import SYSTEM, Reader, recognises
+from eventbus_pipeline.sources.gemini_cli.log import Reader, recognises
+from eventbus_pipeline.sources.gemini_cli.project import STORE, SYSTEM
 
 _HOME = Home(
     "gemini-cli",
     places=("$GEMINI_CLI_HOME/.gemini", "~/.gemini", "~/.cache/.gemini"),
-    inputs=("tmp/*/chats/*.jsonl", "tmp/*/chats/*.json", "tmp/*/chats/*/*.json*", "tmp/*/logs.json"),
+    inputs=(
+        "tmp/*/chats/*.jsonl",
+        "tmp/*/chats/*.json",
+        "tmp/*/chats/*/*.json*",
+        "tmp/*/logs.json",
+        "tmp/*/.project_root",
+    ),
     marks=("settings.json", "oauth_creds.json", "installation_id", "projects.json"),
     credentials=(
         *("oauth_creds.json", "google_accounts.json", "gemini-credentials.json"),
@@ -21,12 +28,12 @@ _HOME = Home(
 FORMATS = (
     Format(
         f"{SYSTEM}_json",
-        version=1,
+        version=2,
         recognises=whole_files.is_session,
         reader=lambda sink: partial(whole_files.read_session, sink),
         holds_conversations=True,
     ),
-    Format(SYSTEM, 1, recognises, Reader, is_log=True, home=_HOME),
+    Format(SYSTEM, 2, recognises, Reader, is_log=True, home=_HOME, store=STORE),
     Format(
         f"{SYSTEM}_history",
         version=1,

@@ -13,10 +13,12 @@ _MEDIA = ("inlineData", "fileData")
 _BY_THE_TOOL = re.compile(
     r"\s*<(session_context|hook_context|state_snapshot)>.*</\1>\s*"
     r"|Here is (the user's editor context as a JSON object|a summary of changes in the user's editor context).*```\s*"
-    r"|System: Please continue\.",
+    r"|System: Please continue\.|System: Potential loop detected\..*",
     re.DOTALL,
 )
 _ADDED = re.compile(r"\s*(--- Content from referenced files ---\n|<hook_context>(?=.*</hook_context>\s*$))", re.DOTALL)
+_BY_AN_EDITOR = re.compile(r"\n(?:Current File Path:\n```|User Selected Files:\n- | PRIOR CHAT HISTORY:)")
+_NUDGE = re.compile(r"\s*(System: Potential loop detected\..*|(System: )?Please continue\.\s*)", re.DOTALL)
 _SHELL_MODE = re.compile(r"I ran the following shell command:\n```sh\n(.*?)\n```\n\nThis produced the ", re.DOTALL)
 _EXIT_CODE = re.compile(r"^Exit Code: (-?\d{1,9})$", re.MULTILINE)
 
@@ -55,12 +57,17 @@ def prompt_in(sink: Sink, message: dict[str, Any], record_id: str) -> Piece:
     piece = said_in(sink, message.get("content"), "user", record_id)
     if shown := message.get("displayContent"):
         piece.shown = "\n".join(as_string(part.get("text")) for part in parts_of(shown))
+        if piece.shown != piece.text and _NUDGE.fullmatch(piece.text):  # it carries the last prompt
+            piece.shown, piece.hidden = None, True
     elif _BY_THE_TOOL.fullmatch(piece.text):
         piece.hidden = True
     elif command := _SHELL_MODE.match(piece.text):
         piece.shown = command[1]
     elif (added := _ADDED.search(piece.text)) and added.start():
         piece.shown = piece.text[: added.start()]
+    typed = piece.text if piece.shown is None else piece.shown
+    if not piece.hidden and (added := _BY_AN_EDITOR.search(typed)):
+        piece.shown = typed[: added.start()].rstrip()
     return piece
 
 

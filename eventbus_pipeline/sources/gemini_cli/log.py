@@ -6,22 +6,21 @@ import msgspec
 
 from eventbus_pipeline.contract.ids import event_id, sha_key
 from eventbus_pipeline.contract.json_input import ANY, as_list, as_object, as_string, as_text
-from eventbus_pipeline.contract.readings import Note
+from eventbus_pipeline.contract.readings import Note, xxh3_of
 from eventbus_pipeline.contract.times import time_or_none
 from eventbus_pipeline.contract.wire import Event, Facts, Source, json_text
 from eventbus_pipeline.sources.base import LogReader, Sink
 from eventbus_pipeline.sources.claude_blocks import piece_ids
 from eventbus_pipeline.sources.gemini_cli import content
-from eventbus_pipeline.sources.gemini_cli.project import project_in
+from eventbus_pipeline.sources.gemini_cli.project import SYSTEM, project_in
 from eventbus_pipeline.sources.logs import LogMemory, skip_record, type_of
 from eventbus_pipeline.sources.piece import EventMaker, Piece, add_facts, aside
 from eventbus_pipeline.sources.tree import ROOT, Lineage
 
-SYSTEM = "gemini_cli"
-
 _NOTICES = ("info", "warning", "error")
 _AFTER_A_SUMMARY = "Got it. Thanks for the additional context!"
 _PLACEHOLDER = "[The previous response was interrupted before it completed.]"
+_INVESTIGATION = "Your task is to do a deep investigation"
 _AT_ONCE_MS = 250
 _UUID_LENGTH = 36
 
@@ -37,7 +36,7 @@ def recognises(record: dict[str, Any]) -> bool:
 
 
 class _Memory(LogMemory):
-    is_subagent: bool = False
+    agent: str | None = None
     project_hash: str | None = None
     """Until the folder is found."""
     before: dict[str, Lineage] = msgspec.field(default_factory=dict)
@@ -48,6 +47,9 @@ class _Memory(LogMemory):
     """The time of the last message, if that is a prompt."""
     replay_ms: int = 0
     """The time of a compression that is writing again what it keeps."""
+    rewrite_ms: int = 0
+    """The time of a history that is being written again from its start, as when old results are masked."""
+    prompts: set[int] = msgspec.field(default_factory=set)
     answered: set[str] = msgspec.field(default_factory=set)
     steps: int = 0
 
@@ -65,7 +67,7 @@ class Reader(LogReader):
         if "$rewindTo" in line:
             self._rewind(as_string(line["$rewindTo"]))
         elif "$patch" in line:  # it changes what the model is sent, and not what was said
-            self.memory.replay_ms = 0
+            self.memory.replay_ms = self.memory.rewrite_ms = 0
             self._sink.skip("bookkeeping:patch")
         elif "$set" in line:
             self._update(as_object(line["$set"]))
@@ -79,7 +81,10 @@ class Reader(LogReader):
         memory = self.memory
         memory.clock.tick(header.get("startTime"))
         memory.session, memory.project_hash = as_text(header["sessionId"]), as_text(header["projectHash"])
-        memory.is_subagent, memory.began_ms = header.get("kind") == "subagent", memory.clock.now_ms or 0
+        memory.began_ms = memory.clock.now_ms or 0
+        memory.agent = memory.session if header.get("kind") == "subagent" else None
+        if "kind" not in header and _is_investigation(as_list(header.get("messages"))):
+            memory.agent = f"codebase_investigator-{memory.began_ms}"
 
     def _update(self, fields: dict[str, Any]) -> None:
         memory, messages = self.memory, as_list(fields.get("messages"))
@@ -87,11 +92,11 @@ class Reader(LogReader):
             if as_text(message.get("id")) not in memory.before:
                 self._message(message)
         if messages:
-            memory.replay_ms = 0
+            memory.replay_ms = memory.rewrite_ms = 0
         else:
             self._sink.skip("bookkeeping:session")
         self._find_project(*as_list(fields.get("directories")))
-        if (title := as_text(fields.get("summary"))) and memory.session and not memory.is_subagent:
+        if (title := as_text(fields.get("summary"))) and memory.session and not memory.agent:
             memory.steps += 1
             self._sink.note(Note(SYSTEM, memory.session, memory.clock.now_ms, memory.steps, title=title))
 
@@ -117,7 +122,7 @@ class Reader(LogReader):
 
     def _maker(self, record_id: str) -> EventMaker:
         memory = self.memory
-        facts = Facts(agent=memory.session if memory.is_subagent else None, copied=memory.is_copy())
+        facts = Facts(agent=memory.agent, copied=memory.is_copy())
         return memory.maker(Source(SYSTEM, record_id, self._sink.source_uri), facts)
 
     def _message(self, message: dict[str, Any]) -> None:
@@ -137,9 +142,9 @@ class Reader(LogReader):
             skip_record(sink, kind, known=kind in ("user", "gemini", *_NOTICES))
         elif is_answer:
             add_facts(events[0], request=sha_key(*upstream))
-            memory.replay_ms = 0
+            memory.replay_ms = memory.rewrite_ms = 0
         elif kind == "gemini":
-            self._replay(events, now_ms)
+            self._replay(events, now_ms, message)
         lineage = memory.clock.offer(sink, events, lineage)
         for call in map(as_object, as_list(message.get("toolCalls")) if kind == "gemini" else ()):
             lineage = self._call(call, maker, upstream, lineage)
@@ -160,7 +165,13 @@ class Reader(LogReader):
         answers = [as_object(part["functionResponse"]) for part in content.parts_of(body) if "functionResponse" in part]
         pieces = [result for answer in answers if (result := self._result_not_yet_given(answer))]
         prompt = content.prompt_in(sink, message, record_id)
-        prompt.hidden |= bool(answers) or abs((memory.clock.now_ms or 0) - memory.replay_ms) <= _AT_ONCE_MS
+        now_ms, said = memory.clock.now_ms or 0, xxh3_of(prompt.text.encode())
+        is_rewriting = abs(now_ms - memory.rewrite_ms) <= _AT_ONCE_MS
+        if is_rewriting or (prompt.hidden and prompt.text.lstrip().startswith("<session_context>")):
+            memory.rewrite_ms = now_ms
+        is_repeated = (is_rewriting and said in memory.prompts) or abs(now_ms - memory.replay_ms) <= _AT_ONCE_MS
+        prompt.hidden |= bool(answers) or is_repeated
+        memory.prompts.add(said)
         self._find_project(prompt.text)
         return [*pieces, prompt] if prompt.text or not answers else pieces
 
@@ -170,7 +181,7 @@ class Reader(LogReader):
             return None
         return content.result_of(answer | {"result": {"functionResponse": answer}})
 
-    def _replay(self, events: list[Event], now_ms: int) -> None:
+    def _replay(self, events: list[Event], now_ms: int, reply: dict[str, Any]) -> None:
         """History that is put back is written again, with new ids and times. Only its replies show that it is.
 
         Such a reply therefore takes the place of the prompt that came at the same moment.
@@ -180,7 +191,8 @@ class Reader(LogReader):
             event.hidden = True
         if text == _AFTER_A_SUMMARY:
             memory.replay_ms = now_ms
-        if text and text != _PLACEHOLDER and abs(now_ms - memory.prompt_ms) <= _AT_ONCE_MS:
+        is_call = any("functionCall" in part for part in content.parts_of(reply.get("content")))
+        if (text or is_call) and text != _PLACEHOLDER and abs(now_ms - memory.prompt_ms) <= _AT_ONCE_MS:
             add_facts(events[0], replaces=memory.last.event_id)
 
     def _call(self, call: dict[str, Any], maker: EventMaker, upstream: list[str], lineage: Lineage) -> Lineage:
@@ -197,6 +209,15 @@ class Reader(LogReader):
             event = maker.event(piece, event_id(SYSTEM, *upstream, piece.content_type, call_id))
             lineage = clock.offer(self._sink, [event], lineage)
         return lineage
+
+
+def _is_investigation(messages: list[Any]) -> bool:
+    """In the older layout a sub-agent's file has its parent's session, and only its first prompt tells it apart."""
+    first = next((message for message in map(as_object, messages) if type_of(message) == "user"), {})
+    return any(
+        as_string(part.get("text")).lstrip().startswith(_INVESTIGATION)
+        for part in content.parts_of(first.get("content"))[:1]
+    )
 
 
 def _is_made_up(reply: dict[str, Any]) -> bool:

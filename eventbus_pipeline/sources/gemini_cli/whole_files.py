@@ -5,7 +5,8 @@ from typing import Any
 
 from eventbus_pipeline.contract.json_input import ANY, as_object, as_text
 from eventbus_pipeline.sources.base import OtherFormatError, Sink
-from eventbus_pipeline.sources.gemini_cli.log import SYSTEM, Reader, is_header
+from eventbus_pipeline.sources.gemini_cli.log import Reader, is_header
+from eventbus_pipeline.sources.gemini_cli.project import SYSTEM
 from eventbus_pipeline.sources.prompt_lists import Listed, offer_listed
 
 _COMMAND = re.compile(r"/[\w:-]+(\s|$)")

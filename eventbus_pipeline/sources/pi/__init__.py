@@ -3,6 +3,7 @@
 from eventbus_pipeline.sources.base import Format, Home
 from eventbus_pipeline.sources.pi.entries import SYSTEM, recognises
 from eventbus_pipeline.sources.pi.log import Reader
+from eventbus_pipeline.sources.pi.sub_agents import STORE
 
 _HOME = Home(
     "pi",
@@ -12,4 +13,4 @@ _HOME = Home(
     credentials=("auth.json", "oauth.json"),
 )
 
-FORMAT = Format(SYSTEM, 1, recognises, Reader, is_log=True, home=_HOME)
+FORMAT = Format(SYSTEM, 2, recognises, Reader, is_log=True, home=_HOME, store=STORE)

@@ -14,6 +14,7 @@ from eventbus_pipeline.sources.base import LogReader, Sink
 from eventbus_pipeline.sources.claude_blocks import piece_ids
 from eventbus_pipeline.sources.logs import LogMemory, skip_record, type_of
 from eventbus_pipeline.sources.pi.entries import ENTRIES, SYSTEM, Becomes, aside_of, counts_of, pieces_of
+from eventbus_pipeline.sources.pi.sub_agents import is_sub_agent
 from eventbus_pipeline.sources.piece import Piece, add_facts, aside
 from eventbus_pipeline.sources.tree import ROOT, Lineage
 
@@ -27,6 +28,7 @@ class _Memory(LogMemory):
     last_id: str | None = None
     last: Lineage = ROOT
     model: str | None = None
+    provider: str | None = None
     names: int = 0
 
 
@@ -34,7 +36,7 @@ class Reader(LogReader):
     memory: _Memory
 
     def __init__(self, sink: Sink) -> None:
-        self._sink, self.memory = sink, _Memory()
+        self._sink, self.memory, self._is_sub_agent = sink, _Memory(), is_sub_agent(sink.name)
 
     def __call__(self, data: bytes) -> None:
         sink, memory = self._sink, self.memory
@@ -89,12 +91,17 @@ class Reader(LogReader):
         # An entry's id has only eight digits, and the session is no part of the event's: a fork has another.
         ids = piece_ids(pieces, SYSTEM, *((own_id, str(written_ms)) if own_id else (said,)))
         facts, model = Facts(moves_head=goes_back, copied=memory.is_copy(written_ms)), as_text(body.get("model"))
+        provider = as_text(body.get("provider"))
+        facts.agent = memory.session if self._is_sub_agent and not facts.copied else None
         if body.get("role") == "assistant":
-            memory.model = model
+            memory.model, memory.provider = model, provider
         elif type_of(entry) in ("compaction", "branch_summary"):  # written by the session's model, and not saying so
-            model = memory.model
+            model, provider = memory.model, memory.provider
         maker = memory.maker(Source(SYSTEM, own_id or said, self._sink.source_uri), facts, model)
+        maker.provider = provider
         events = maker.events(pieces, ids, counts_of(body.get("usage")))
+        if events[0].tokens:
+            add_facts(events[0], response=as_text(body.get("responseId")))
         if facts.copied and own_id:  # its original may be in a log that began without ids
             for event, original in zip(events, piece_ids(pieces, SYSTEM, said), strict=True):
                 add_facts(event, copy_of=original)

@@ -1,6 +1,11 @@
 """Counts each call of a model once, on one event."""
 
-from eventbus_pipeline.warehouse.meaning.rows import Decided
+from collections import Counter
+
+from eventbus_pipeline.contract.json_input import as_count
+from eventbus_pipeline.warehouse.meaning.rows import Conversation, Decided
+
+_SLACK_MS = 2000
 
 
 def assign_tokens(originals: list[Decided]) -> None:
@@ -22,6 +27,37 @@ def assign_tokens(originals: list[Decided]) -> None:
             bearers[request] = event
     for request, event in bearers.items():
         event.tokens = dict(sorted(totals[request].items())) or None
+    _take_off_what_the_logs_have(originals)
+
+
+def _take_off_what_the_logs_have(originals: list[Decided]) -> None:
+    """Spare tokens count as far as they exceed those that their conversation's log gives for the same time."""
+    spares: dict[Conversation, list[Decided]] = {}
+    for event in originals:
+        if event.tokens and event.best.said.spare_tokens:
+            spares.setdefault(event.best.conversation, []).append(event)
+    since = {name: min(event.best.timestamp_ms for event in mine) - _SLACK_MS for name, mine in spares.items()}
+    logged = {name: Counter[tuple[str | None, str]]() for name in spares}
+    for event in originals if spares else ():
+        row = event.best
+        if not row.said.spare_tokens and row.conversation in spares and row.timestamp_ms >= since[row.conversation]:
+            logged[row.conversation].update(
+                {(row.model, kind): as_count(n) for kind, n in (event.tokens or {}).items()}
+            )
+    for name, mine in spares.items():
+        mine.sort(key=lambda event: (event.best.timestamp_ms, event.best.event_id))
+        for same_model in (True, False):  # the log may call a model by another name, or by none
+            for event in mine:
+                _take_off(event, logged[name], same_model=same_model)
+
+
+def _take_off(event: Decided, logged: Counter[tuple[str | None, str]], *, same_model: bool) -> None:
+    left = Counter(event.tokens)
+    for model, kind in sorted(logged, key=str):
+        if model == event.best.model or not same_model:
+            taken = min(left[kind], logged[model, kind])
+            left[kind], logged[model, kind] = left[kind] - taken, logged[model, kind] - taken
+    event.tokens = dict(+left) or None
 
 
 def _rank(event: Decided) -> tuple[bool, bool, int, str, int]:
