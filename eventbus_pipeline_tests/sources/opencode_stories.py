@@ -143,6 +143,25 @@ def a_session_that_goes_on_in_the_newer_table():
     return Story(files, said, {"ses_rows": (20, 10, 2, 7)}, {CALLS: [("bash", "no", True)]})
 
 
+def as_rows(session):
+    """As the upgrade to version 2 copies the messages."""
+    for message, parts in session.messages:
+        texts = [{"type": part["type"], "text": part["text"]} for part in parts if "text" in part]
+        row = {"id": message["id"], "type": message["role"], "time": message["time"], "model": {"id": "gpt-5"}}
+        yield row | ({"content": texts, "tokens": TOKENS} if "tokens" in message else {"text": texts[0]["text"]})
+
+
+def exports_of_both_versions_beside_the_extract():
+    session = OpenCodeSession("ses_exported", 700, title="Exported")
+    session.turn("One", "1")
+    older = {"info": session.info, "messages": [{"info": info, "parts": parts} for info, parts in session.messages]}
+    files = session.files() | {"exports/older.json": json.dumps(older, indent=2)}
+    session.turn("Two", "2")
+    files["exports/newer.json"] = {"info": session.info, "messages": list(as_rows(session))}
+    rows = {ABOUT: [("ses_exported", "Exported", "/work/shop", None)]}
+    return Story(files, {"ses_exported": ["One", "1", "Two", "2"]}, {"ses_exported": (20, 10, 2, 6)}, rows)
+
+
 _ODD = [json.loads(line) for data in busy_session("odd#").files().values() for line in data.splitlines()]
 ODD = [line for at, line in enumerate(_ODD) if at in (0, 1, 2, 4, 7, 12, len(_ODD) - 1)]
 ODD += [{"row": newer_rows(T0 * 1000)[3]}]
@@ -153,5 +172,6 @@ STORIES = {
         a_session_that_goes_on_in_the_newer_table,
         a_fork_and_two_sub_agents,
         rollbacks_that_are_open_taken_back_and_final,
+        exports_of_both_versions_beside_the_extract,
     )
 }

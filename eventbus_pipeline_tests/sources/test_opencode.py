@@ -10,7 +10,7 @@ from eventbus_pipeline import EventBusError
 from eventbus_pipeline.intake.settle import arrival_of
 from eventbus_pipeline.sources.opencode import database
 from eventbus_pipeline.storage.folder import DataFolder
-from eventbus_pipeline_tests.sources.opencode_stories import OpenCodeSession, tool
+from eventbus_pipeline_tests.sources.opencode_stories import OpenCodeSession, as_rows, tool
 from eventbus_pipeline_tests.support.harness import lines, zipped
 
 SECRET = "synthetic-secret"
@@ -99,6 +99,57 @@ def test_the_older_layout_and_the_database_made_of_it_are_one_conversation(bus, 
     assert bus.sql("SELECT messages, events FROM conversations") == [(4, 8)]
 
 
+NEWER = f"""
+    CREATE TABLE session_v2 (id, parent_id, fork_session_id, directory, title, revert, time_created, time_updated);
+    CREATE TABLE session_part (message_id, session_id, ordinal, time_updated, data);
+    CREATE TABLE credential (value);
+    INSERT INTO credential VALUES ('{SECRET}');
+"""
+
+
+def save_newer(live, session, fork_of=None):
+    """The last reply has its parts in a table of their own."""
+    row = (session.id, fork_of, session.info["directory"], *session.info["time"].values())
+    live.execute("INSERT INTO session_v2 VALUES (?, NULL, ?, ?, 'Newer', NULL, ?, ?)", row)
+    rows = list(as_rows(session))
+    parts = [(rows[-1]["id"], session.id, at, json.dumps(part)) for at, part in enumerate(rows[-1].pop("content"))]
+    live.executemany("INSERT INTO session_part VALUES (?, ?, ?, 1, ?)", parts[::-1])
+    rows.append({"id": f"idle {session.id}", "type": "idle", "time": {"created": session.ms + 600}})
+    for seq, row in enumerate(rows):
+        values = (row["id"], session.id, row["type"], 2 * seq, json.dumps(row))
+        live.execute("INSERT INTO session_message VALUES (?, ?, ?, ?, 1, ?)", values)
+    live.commit()
+
+
+def test_an_upgrade_to_version_2_counts_its_copies_once_and_names_a_table_that_is_unknown(bus, live):
+    session = chat()
+    session.add("user", "Unanswered")
+    save(live, session)
+    bus.run()
+    live.executescript(f"{NEWER} CREATE TABLE session_v3 (id);")
+    session.turn("Two", "2")
+    fork = OpenCodeSession("ses_fork", 100).copy(session)
+    fork.turn("Three", "3")
+    save_newer(live, session)
+    save_newer(live, fork, "ses_a")
+    record = bus.run()
+    assert [text for (text,) in bus.sql(SAID)] == ["One", "1", "Unanswered", "Two", "2", "Three", "3"]
+    sql = "SELECT conversation_id, parent_conversation_id, title, sum(output_tokens) FROM conversations"
+    assert bus.sql(f"{sql} JOIN model_requests USING (conversation_id) GROUP BY ALL ORDER BY 1") == [
+        ("ses_a", None, "Newer", 6),
+        ("ses_fork", "ses_a", "Newer", 3),
+    ]
+    assert record.counters.unknown_types == {"opencode:table session_v3": 1}
+    assert ("session_v3" in bus.cli("status").out, SECRET.encode() in b"".join(bus.raw().values())) == (True, False)
+
+
+def test_a_database_of_version_2_is_read_under_any_name(bus, tmp_path):
+    with closing(sqlite3.connect(tmp_path / "work.store")) as database:
+        database.executescript(f"{NEWER} CREATE TABLE session_message (id, session_id, type, seq, time_updated, data);")
+        save_newer(database, chat())
+    assert (bus.run(tmp_path / "work.store").warnings, bus.sql(SAID)) == ([], [("One",), ("1",)])
+
+
 def test_a_damaged_row_is_rejected_by_name_and_one_of_a_new_type_is_kept_with_a_warning(bus, live):
     session = chat()
     save(live, session)
@@ -121,7 +172,7 @@ def test_a_damaged_row_is_rejected_by_name_and_one_of_a_new_type_is_kept_with_a_
     [
         ("opencode.db", lambda data: data[:5000], "cannot be read"),
         ("opencode.db", lambda data: data.replace(b"part", b"trap"), "no table `part`"),
-        ("renamed.db", lambda data: data, "under the name"),
+        ("other.db", lambda data: data.replace(b"part", b"trap"), "SQLite database"),
         ("conversations.zip", lambda data: zipped({"conversations.db.json": data}), "outside archives"),
         ("extract.jsonl", lambda _: lines({"opencode_extract": 2}).encode(), "a newer release"),
     ],

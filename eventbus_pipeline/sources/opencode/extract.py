@@ -29,14 +29,16 @@ class Session(NamedTuple):
     """In order. They are fetched only if the stamp is new."""
     rows: Iterable[Record] = ()
     """Of the newer table, likewise."""
+    is_upgraded: bool = False
+    """Version 2 has it, so its `messages` no longer change, and its `rows` begin with copies of them."""
 
 
-def record_of(record_id: str, data: bytes) -> Record:
+def record_of(record_id: str | None, data: bytes) -> Record:
     """What is no JSON object is kept as text, for the reader to reject by name."""
     cause = "It is no JSON object."
     try:
         if isinstance(value := decode(data, ANY)[0], dict):
-            return value | {"id": record_id}
+            return value | present(id=record_id)
     except (MalformedError, RecursionError) as error:
         cause = str(error)
     return {"id": record_id, "damaged": cause, "text": data.decode(errors="replace")}
@@ -49,6 +51,7 @@ def role_of(message: Record) -> str:
 def extracts_of(session: Session) -> Iterator[Extract]:
     info, time = session.info, as_object(session.info.get("time"))
     lasting = present(id=info["id"], parentID=info.get("parentID"), directory=info.get("directory"))
+    lasting |= present(forkOf=info.get("forkOf"))
     header = {KEY: VERSION, "session": lasting | {"created": time.get("created")}}
     stamp = f"{VERSION} {time.get('updated')} {session.stamp}"
     yield Extract(f"{info['id']}.jsonl", stamp, map(encode_line, _lines(header, session)))
@@ -63,11 +66,13 @@ def _lines(header: Record, session: Session) -> Iterator[Record]:
     replies = [message for message, _ in messages if role_of(message) == "assistant"]
     for message, parts in messages:
         if role_of(message) != "assistant":
-            if parts or "damaged" in message or message is not messages[-1][0]:
+            if parts or "damaged" in message or message is not messages[-1][0] or session.is_upgraded:
                 yield {"message": _without(message, "summary"), "parts": parts}  # that is a diff, which comes later
             continue
         time = as_object(message.get("time"))
-        is_running = message is replies[-1] and not (time.get("completed") or message.get("error"))
+        is_running = message is replies[-1] and not (
+            time.get("completed") or message.get("error") or session.is_upgraded
+        )
         yield {"message": _without(message, *_SET_AT_THE_END) | {"time": {"created": time.get("created")}}}
         yield from ({"part": part} for part in (takewhile(_is_finished, parts) if is_running else parts))
         if is_running:
@@ -76,21 +81,24 @@ def _lines(header: Record, session: Session) -> Iterator[Record]:
         if error := as_object(end.get("error")):  # a provider's headers can hold a cookie
             end["error"] = error | {"data": _without(as_object(error.get("data")), "responseHeaders")}
         yield {"end": end}
-    yield from _rows(list(session.rows), messages)
+    yield from _rows(list(session.rows), messages, is_upgraded=session.is_upgraded)
     if revert := as_object(session.info.get("revert")):
         updated = as_object(session.info.get("time")).get("updated")
         yield {"revert": present(messageID=revert.get("messageID"), updated=updated)}
 
 
-def _rows(rows: list[Record], messages: list[Message]) -> Iterator[Record]:
-    """Some versions write a message to both tables, so only the rows that come after all messages are taken."""
+def _rows(rows: list[Record], messages: list[Message], *, is_upgraded: bool) -> Iterator[Record]:
+    """A message may be in both tables, so only the rows that come after all messages are taken."""
     older_end = _time(messages[-1][0], "completed") if messages else -1
-    last_reply = next((row for row in reversed(rows) if row["type"] == "assistant"), None)
-    for row in rows if older_end else ():
-        is_ended = _time(row, "completed") or row.get("error") or "damaged" in row
-        if (row is last_reply and not is_ended) or (row is rows[-1] and row.get("status") == "running"):
+    if messages and is_upgraded:
+        older_end = older_end or _time(messages[-1][0], "created")
+    older = {message["id"] for message, _ in messages}
+    last_of_a_reply = next((row for row in reversed(rows) if row["type"] in ("assistant", "idle")), None)
+    for row in (row for row in rows if older_end and row["id"] not in older):
+        is_ended = _time(row, "completed") or row.get("error") or "damaged" in row or row["type"] == "idle"
+        if (row is last_of_a_reply and not is_ended) or (row is rows[-1] and row.get("status") == "running"):
             return
-        if _time(row, "created") > older_end:
+        if "damaged" in row or _time(row, "created") > older_end:
             yield {"row": row}
 
 

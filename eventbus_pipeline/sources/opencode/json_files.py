@@ -7,20 +7,21 @@ from pathlib import Path
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.contract.json_input import as_count, as_object
-from eventbus_pipeline.sources.opencode.extract import Message, Record, Session, record_of
+from eventbus_pipeline.sources.base import Extract
+from eventbus_pipeline.sources.opencode.extract import Message, Record, Session, extracts_of, record_of
+from eventbus_pipeline.sources.stores import in_utf8
 from eventbus_pipeline.storage.files import signature
 
 
-def sessions(path: Path) -> Iterator[Session]:
+def extracts(path: Path) -> Iterator[Extract]:
     """The one session of this file. A message's file is written again after its last part."""
     storage, info = path.parents[2], _record(path)
     if "damaged" in info:
         raise EventBusError(Fault(Code.MALFORMED_INPUT, f"This session of OpenCode is damaged. {info['damaged']}"))
     files = sorted((storage / "message" / path.stem).glob("*.json"))
     folders = [storage / "part" / file.stem for file in files]
-    yield Session(
-        info, sha_key(*(str(signature(each)) for each in (path, *files, *folders))), _messages(files, folders)
-    )
+    stamp = sha_key(*(str(signature(each)) for each in (path, *files, *folders)))
+    return extracts_of(Session(info, stamp, _messages(files, folders)))
 
 
 def _messages(files: list[Path], folders: list[Path]) -> Iterator[Message]:
@@ -41,7 +42,4 @@ def _records(files: list[Path]) -> list[Record]:
 
 
 def _record(file: Path) -> Record:
-    data = file.read_bytes()
-    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
-        data = data.decode("utf-16", "replace").encode()
-    return record_of(file.stem, data.removeprefix(b"\xef\xbb\xbf"))
+    return record_of(file.stem, in_utf8(file.read_bytes()))

@@ -5,7 +5,7 @@ from typing import Any
 import msgspec
 
 from eventbus_pipeline.contract.errors import Code
-from eventbus_pipeline.contract.ids import sha_key
+from eventbus_pipeline.contract.ids import event_id, sha_key
 from eventbus_pipeline.contract.json_input import ANY, as_list, as_object, as_string, as_text
 from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.times import time_or_none
@@ -14,9 +14,11 @@ from eventbus_pipeline.sources.base import LogReader, Sink
 from eventbus_pipeline.sources.claude_blocks import piece_ids
 from eventbus_pipeline.sources.logs import LogMemory, skip_record, type_of
 from eventbus_pipeline.sources.opencode import rows
+from eventbus_pipeline.sources.opencode.database import TABLES
 from eventbus_pipeline.sources.opencode.extract import KEY, VERSION, role_of
 from eventbus_pipeline.sources.opencode.parts import counts_of, pieces_of, prompt_of
 from eventbus_pipeline.sources.piece import Piece, add_facts, aside
+from eventbus_pipeline.sources.stores import report_tables
 from eventbus_pipeline.sources.tree import ROOT, Lineage
 
 SYSTEM = "opencode"
@@ -31,6 +33,8 @@ class _Message(msgspec.Struct):
     is_summary: bool = False
     has_tokens: bool = False
     parts: int = 0
+    provider: str | None = None
+    said: list[str] = []
 
 
 class _Memory(LogMemory):
@@ -79,12 +83,16 @@ class Reader(LogReader):
             cause = f"The extract is not of version {VERSION}: a newer release made it. Upgrade eventbus-pipeline."
             sink.reject(Code.SCHEMA_VIOLATION, cause)
             return
+        if "tables" in header:
+            report_tables(sink, header["tables"], TABLES)
+            return
         parent, project = as_text(session.get("parentID")), as_text(session.get("directory"))
         memory.session, memory.is_subagent, memory.last = as_text(session.get("id")), parent is not None, ROOT
         memory.clock.tick(session.get("created"))
         memory.began_ms = memory.clock.now_ms or 0
         sink.skip("bookkeeping:session")
         if memory.session:
+            parent = as_text(session.get("forkOf")) or parent
             sink.note(Note(SYSTEM, memory.session, memory.clock.now_ms, project=project, parent_conversation_id=parent))
 
     def _note(self, kind: str, body: dict[str, Any]) -> None:
@@ -109,6 +117,7 @@ class Reader(LogReader):
         own_id = as_text(body.get("id")) or sha_key(str(memory.session), json_text(body))
         model = as_text(body.get("modelID") or as_object(body.get("model")).get("modelID"))
         memory.message = _Message(own_id, memory.clock.now_ms or 0, model, body.get("summary") is True)
+        memory.message.provider = as_text(body.get("providerID"))
         memory.before[own_id] = memory.last.event_id
         if role_of(body) not in ("user", "assistant"):
             self._sink.unknown(f"role {role_of(body)}", skipped=False, record_id=own_id)
@@ -157,7 +166,15 @@ class Reader(LogReader):
         agent = memory.session if memory.is_subagent else None
         facts = Facts(agent=agent, copied=memory.is_copy(message.created_ms))
         maker = memory.maker(Source(SYSTEM, record_id, self._sink.source_uri), facts, message.model)
+        maker.provider = message.provider
         events = maker.events(pieces, piece_ids(pieces, SYSTEM, record_id), tokens)
+        for event in (event for event in events if event.role != "user"):
+            # A part loses its id in the upgrade to version 2. Both of its events are copies of one that has no line.
+            said = sha_key(
+                str(event.content_type), json_text(event.tokens or (event.tool or {}).get("call_id") or event.content)
+            )
+            message.said.append(said)
+            add_facts(event, copy_of=event_id(SYSTEM, message.id, said, str(message.said.count(said))))
         if not agent:  # sub-agents that start together may say the same at the same time
             origins = piece_ids(pieces, SYSTEM, str(message.created_ms), str(message.model), mark)
             events = [add_facts(event, origin=origin[4:]) for event, origin in zip(events, origins, strict=True)]

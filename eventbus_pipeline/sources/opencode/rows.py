@@ -8,14 +8,16 @@ from eventbus_pipeline.sources.logs import type_of
 Record = dict[str, Any]
 
 _BY_THE_TOOL = ("compaction", "shell", "skill", "synthetic", "system")
-BOOKKEEPING = ("agent-switched", "location-switched", "model-switched")
+BOOKKEEPING = ("agent-switched", "idle", "location-switched", "model-switched")
 
 
 def as_lines(row: Record) -> list[Record]:
     """The lines that the same message would have had from the older tables. Empty if it is no message."""
     kind, time = type_of(row), row.get("time")
     role = "assistant" if kind == "assistant" else "user"
-    message = {"id": row.get("id"), "role": role, "time": time, "modelID": as_object(row.get("model")).get("id")}
+    model = as_object(row.get("model"))
+    message = {"id": row.get("id"), "role": role, "time": time}
+    message |= {"modelID": model.get("id"), "providerID": model.get("providerID")}
     tokens = as_object(row.get("tokens"))
     tokens = tokens | {"output": as_count(tokens.get("output")) + as_count(tokens.get("reasoning")), "reasoning": 0}
     end = {"time": time, "error": row.get("error") and {"data": row["error"]}, "tokens": tokens}
@@ -40,6 +42,8 @@ def _file(file: Record) -> Record:
 
 def _part(part: Record) -> Record:
     """Its `id` is unique only within the message, and is left out."""
+    if "damaged" in part:
+        return part
     time, state = as_object(part.get("time")), as_object(part.get("state"))
     older = part | {"id": None, "time": {"start": time.get("created"), "end": time.get("completed")}}
     if type_of(part) != "tool":
@@ -48,7 +52,7 @@ def _part(part: Record) -> Record:
     state = state | {
         "output": "\n".join(filter(None, (as_string(block.get("text")) for block in blocks))),
         "error": as_text(as_object(state.get("error")).get("message")),
-        "metadata": state.get("structured") or state.get("metadata"),
+        "metadata": as_object(state.get("metadata")) | as_object(state.get("structured")),
         "attachments": [_file(block) for block in blocks if type_of(block) == "file"],
     }
     return older | {"tool": part.get("name"), "callID": part.get("id"), "state": state}

@@ -69,7 +69,7 @@ def _original(group: list[Decided], replaced: set[str | None], descent: Descent)
             seniority,
             row.timestamp_ms,
             row.said.agent or "",
-            event.key,
+            row.event_id,
         )
 
     return min(group, key=rank)
