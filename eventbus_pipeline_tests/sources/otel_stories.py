@@ -1,13 +1,18 @@
 """Synthetic OpenTelemetry traces, each of one kind, with the right values."""
 
+import json
+
 from eventbus_pipeline_tests.support.harness import lines
-from eventbus_pipeline_tests.support.logs import Story
+from eventbus_pipeline_tests.support.logs import ClaudeLog, CodexLog, Story
 from eventbus_pipeline_tests.support.spans import (
     call,
     calls_of,
     collected,
     current,
     hex_id,
+    log_record,
+    logs,
+    message_records,
     openinference,
     openllmetry,
     pairs,
@@ -164,6 +169,133 @@ def blocks_events_and_a_value_that_was_cut_off():
     return Story(files("odd", *spans), said, {"otel-odd": (30, 0, 0, 3)}, rows)
 
 
+def two_libraries_that_trace_one_call_and_a_gateway():
+    texts, named = ["One", "1", "Two", "2"], {SESSION: "otel-twice", "gen_ai.response.id": "same"}
+    spans = []
+    for at in (1, 3):
+        sent, received = talk(*texts)[:at], talk(*texts)[at : at + 1]
+        spans += [
+            span(f"sdk{at}", 10 * at, current(sent, received, (10, 1, 4)) | named, lasts=2),
+            span(f"library{at}", 10 * at + 1, openinference(sent, received) | {"output.value": '{"id": "same"}'}),
+        ]
+    return Story(files("twice", *spans), {"otel-twice": texts}, {"otel-twice": (12, 8, 0, 2)})
+
+
+def spans_of_tools_whose_logs_are_there_too():
+    claude, codex = ClaudeLog("otel-claude"), CodexLog("otel codex").turn("Ask", "Told", (77, 1))
+    claude.user("Ask")
+    claude.reply("Told", (10, 1), id="msg_traced")
+    claude.call("toolu_traced", tokens=(20, 1))
+    named, tool = (
+        {SESSION: "otel-claude"},
+        {"gen_ai.operation.name": "execute_tool", "gen_ai.tool.call.id": "toolu_traced"},
+    )
+    spans = [
+        span("cc0", 3, current(talk("Ask"), [reply("Told")]) | named | {"gen_ai.response.id": "msg_traced"}),
+        span("cc1", 5, current([], [], (10, 7)) | named | {"gen_ai.response.id": "msg_of_a_title"}),
+        span("cc2", 7, tool | named),
+        span("turn", 0, {"conversation.id": codex.id, "model": "gpt-5"}, "codex", lasts=99),
+        span("cx0", 9, {"gen_ai.usage.input_tokens": 77}, "codex", "not kept"),
+        span("cx1", 20, {"gen_ai.usage.input_tokens": 5}, "codex", "not kept"),
+    ]
+    found = files("logged", *spans) | {"logged/claude.jsonl": claude, "logged/codex.jsonl": codex}
+    rows = {
+        "SELECT model, input_tokens FROM model_requests WHERE mine AND source_system = 'otel_genai' ORDER BY 1": [
+            ("gpt-4o", 10),
+            ("gpt-5", 5),
+        ],
+        "SELECT source_system FROM tool_calls WHERE mine": [("claude_code",)],
+    }
+    said = {"otel-claude": ["Ask", "Told"], codex.id: ["Ask", "Told"]}
+    return Story(found, said, {"otel-claude": (40, 0, 0, 9), codex.id: (82, 0, 0, 1)}, rows)
+
+
+def what_openinference_writes_twice():
+    def both_ways(sent, received):
+        found = openinference(sent, received) | {SESSION: "otel-both"}
+        for key, value in list(found.items()):
+            if ".tool_calls.0." in key:
+                found[key.replace("tool_calls", "contents")] = value
+                found[key.partition("tool_calls")[0] + "contents.0.message_content.type"] = "tool_use"
+            elif key.endswith("output_messages.0.message.content"):
+                found[f"{key}s.0.message_content.text"] = value
+        return found
+
+    spans, said = calls_of("both", WEATHER, both_ways), ["Hello", "Hi", "Weather?", "Cold", "Hello", "Hi"]
+    return Story(files("both", *spans), {"otel-both": said}, rows={TOOLS: [("weather", "4", False)]})
+
+
+def the_attributes_of_vercel_6():
+    def within(name, second, operation, **attributes):
+        named = {
+            f"ai.{key.replace('_', '.')}": v if isinstance(v, str | int) else json.dumps(v)
+            for key, v in attributes.items()
+        }
+        return span(
+            name, second, named | {"ai.operationId": operation}, "v", "v" if name != "v" else None, 1 if second else 9
+        )
+
+    asked, called = [user("Weather?")], {"toolCallId": "c", "toolName": "weather", "input": {}}
+    failed = called | {"type": "tool-result", "output": {"type": "error-text", "value": "No"}}
+    history = [*asked, reply([called | {"type": "tool-call"}]), {"role": "tool", "content": [failed]}]
+    used = {"usage_inputTokens": 10, "usage_cachedInputTokens": 4, "usage_outputTokens": 1}
+    total = {name: 2 * count for name, count in used.items()}
+    spans = [
+        within("v", 0, "ai.streamText", prompt={"prompt": "Weather?"}, response_text="Unknown", **total),
+        within("v1", 1, "ai.streamText.doStream", prompt_messages=asked, response_toolCalls=[called], **used),
+        within("v2", 3, "ai.toolCall", toolCall_name="weather", toolCall_id="c"),
+        within("v3", 5, "ai.streamText.doStream", prompt_messages=history, response_text="Unknown", **used),
+    ]
+    name = hex_id("v")
+    return Story(
+        files("vercel", *spans),
+        {name: ["Weather?", "Unknown"]},
+        {name: (12, 8, 0, 2)},
+        {TOOLS: [("weather", "No", True)]},
+    )
+
+
+def the_parts_of_the_gemini_api():
+    def ask(name, second, sent, *parts):
+        messages = {"gen_ai.input.messages": sent, "gen_ai.output.messages": [{"role": "model", "parts": list(parts)}]}
+        return span(name, second, named | {key: json.dumps(value) for key, value in messages.items()})
+
+    named, called = {SESSION: "otel-gemini"}, {"name": "ls", "args": {}, "id": "ls_1"}
+    answer = {"functionResponse": called | {"response": {"output": "a.py"}}}
+    history = [{"role": "user", "parts": [{"text": "List"}]}, {"role": "model", "parts": [{"functionCall": called}]}]
+    tool = {"gen_ai.operation.name": "tool_call", "gen_ai.tool.name": "ls", "gen_ai.tool.call_id": "ls__ls_1"}
+    spans = [
+        ask("g0", 0, history[:1], {"text": "Hm", "thought": True}, {"functionCall": called | {"id": "ls__ls_1"}}),
+        span("g1", 2, named | tool),
+        ask("g2", 4, [*history, {"role": "user", "parts": [answer]}], {"text": "One file"}),
+    ]
+    return Story(files("gemini", *spans), {"otel-gemini": ["List", "One file"]}, rows={TOOLS: [("ls", "a.py", False)]})
+
+
+def content_that_comes_as_log_records():
+    steps, spans, records = [*talk("Hello", "Hi", "Weather?"), call("c"), result("c", "4"), reply("Cold")], [], []
+    for number, at in enumerate((1, 3, 5)):
+        spans.append(span(f"told{number}", 10 * number, current([], []), lasts=5))
+        records += message_records(spans[-1], steps[:at], steps[at])
+    whole = span("detailed", 50, current([], []), lasts=5)
+    details = current(talk("Why?"), [reply("So")], structured=True)
+    records += [[log_record(whole, 4, "gen_ai.client.inference.operation.details", attributes=details)]]
+    found = {
+        f"told/logs-{half}.jsonl": lines(*(logs(*one, service="told") for one in records[half::2])) for half in (0, 1)
+    }
+    said = {hex_id("told0"): ["Hello", "Hi", "Weather?", "Cold"], hex_id("detailed"): ["Why?", "So"]}
+    rows = {
+        TOOLS: [("weather", "4", False)],
+        "SELECT DISTINCT model FROM messages WHERE mine AND role = 'assistant'": [("gpt-4o",)],
+    }
+    return Story(
+        found | files("told", *spans, whole),
+        said,
+        {hex_id("told0"): (30, 0, 0, 3), hex_id("detailed"): (10, 0, 0, 1)},
+        rows,
+    )
+
+
 STORIES = {
     story.__name__: story()
     for story in (
@@ -180,5 +312,11 @@ STORIES = {
         an_agent_that_sums_its_calls_and_runs_tools,
         spans_without_content,
         blocks_events_and_a_value_that_was_cut_off,
+        two_libraries_that_trace_one_call_and_a_gateway,
+        spans_of_tools_whose_logs_are_there_too,
+        what_openinference_writes_twice,
+        the_attributes_of_vercel_6,
+        the_parts_of_the_gemini_api,
+        content_that_comes_as_log_records,
     )
 }

@@ -51,7 +51,7 @@ def test_every_way_of_saving_requests_reads_the_same_and_a_half_written_one_wait
 def test_a_faulty_span_is_named_and_waiving_it_keeps_the_others(bus):
     [sound], ask = calls_of("sound", talk("Hello", "Hi")), current(talk("Lost"), [])
     faulty = [span("a", 0, ask) | {"spanId": "12"}, span("b", -(10**9), ask)]
-    logs = {"resourceLogs": [{"scopeLogs": [{"logRecords": [{"eventName": "gen_ai.choice"}]}]}]}
+    logs = {"resourceLogs": [{"scopeLogs": [{"logRecords": [{"eventName": "gen_ai.evaluation.result"}]}]}]}
     bus.drop(lines(logs, request(*faulty, sound | {"droppedAttributesCount": 3})), "traces.jsonl")
     bus.drop(framed(in_protobuf(request(sound)), b"\n\x7fdamaged"), "proto")
     with pytest.raises(EventBusError) as refused:
@@ -63,7 +63,7 @@ def test_a_faulty_span_is_named_and_waiving_it_keeps_the_others(bus):
     ]
     waive(refused.value.run_id, "faulty on purpose", data=bus.root)
     of_logs, of_attributes = (warning.message for warning in bus.run().warnings)
-    assert ("GenAI log records" in of_logs, "OTEL_SPAN_ATTRIBUTE_COUNT_LIMIT" in of_attributes) == (True, True)
+    assert ("gen_ai.evaluation.result" in of_logs, "OTEL_SPAN_ATTRIBUTE_COUNT_LIMIT" in of_attributes) == (True, True)
     assert bus.sql("SELECT content FROM messages") == [("Hello",), ("Hi",)]
 
 
@@ -83,3 +83,8 @@ def test_no_odd_value_in_a_span_or_its_messages_crashes_a_run(bus):
     waive(refused.value.run_id, "odd on purpose", data=bus.root)
     assert bus.run().counters.admitted == bus.sql("SELECT count(*) FROM events")[0][0] > len(odd)
     assert bus.sql("SELECT count(*) > 0 FROM tool_calls WHERE result = '4'") == [(True,)]
+
+
+def test_calls_without_messages_are_named_in_the_status(library):
+    unknown = json.loads(library.cli("status", "--format", "json").out)["unknown_types"]
+    assert unknown["otel_genai:model call without messages"] == 8

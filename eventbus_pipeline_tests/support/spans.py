@@ -6,6 +6,7 @@ import json
 import re
 
 from google.protobuf.json_format import Parse
+from opentelemetry.proto.collector.logs.v1.logs_service_pb2 import ExportLogsServiceRequest
 from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTraceServiceRequest
 
 from eventbus_pipeline_tests.support.harness import lines
@@ -40,12 +41,37 @@ def request(*spans, service="shop"):
     return {"resourceSpans": [{"resource": resource, "scopeSpans": [{"spans": list(spans)}]}]}
 
 
+def log_record(within, second, name, body=None, attributes=None):
+    """It is written this many seconds after the span began."""
+    time = int(within["startTimeUnixNano"]) + second * 10**9
+    record = {"traceId": within["traceId"], "spanId": within["spanId"], "timeUnixNano": str(time), "eventName": name}
+    return record | {"attributes": pairs(attributes or {})} | ({"body": any_value(body)} if body else {})
+
+
+def message_records(within, sent, received):
+    """Those for what was sent, and those for the reply."""
+
+    def body(message):
+        calls = [{"id": message["call"]["id"], "function": message["call"]}] if "call" in message else None
+        return {"content": message.get("content"), "id": message.get("tool_call_id"), "tool_calls": calls}
+
+    asked = [log_record(within, 0, f"gen_ai.{message['role']}.message", body(message)) for message in sent]
+    return asked, [log_record(within, 1, "gen_ai.choice", {"index": 0, "message": body(received)})]
+
+
+def logs(*records, service="shop"):
+    resource = {"attributes": pairs({"service.name": service})}
+    return {"resourceLogs": [{"resource": resource, "scopeLogs": [{"logRecords": list(records)}]}]}
+
+
 def in_protobuf(value):
     def in_base64(found):
         return found[1] + base64.b64encode(bytes.fromhex(found[2])).decode()
 
     text = re.sub(r'(Id": ")([0-9a-f]+)', in_base64, json.dumps(value))
-    return Parse(text, ExportTraceServiceRequest()).SerializeToString()
+    return Parse(
+        text, ExportLogsServiceRequest() if "resourceLogs" in value else ExportTraceServiceRequest()
+    ).SerializeToString()
 
 
 def collected(service, *spans):

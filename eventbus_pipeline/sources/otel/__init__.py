@@ -5,7 +5,7 @@ import msgspec
 from eventbus_pipeline.contract.errors import UnknownVersionError, unknown_version
 from eventbus_pipeline.contract.json_input import ANY, as_object
 from eventbus_pipeline.sources.base import Format, LogReader, OtherFormatError, Sink
-from eventbus_pipeline.sources.otel.otlp import OTHER_SIGNALS, TRACES, Json, field
+from eventbus_pipeline.sources.otel.otlp import LOGS, OTHER_SIGNALS, TRACES, Json, field
 from eventbus_pipeline.sources.otel.reader import SYSTEM as SYSTEM
 from eventbus_pipeline.sources.otel.reader import read_request
 
@@ -15,7 +15,7 @@ JOURNALLED = "otlp_span.v1"
 
 def _recognises(record: Json) -> bool:
     """One file may hold several signals, and begin with any of them."""
-    return any(field(record, name) is not None for name in (TRACES, *OTHER_SIGNALS))
+    return any(field(record, name) is not None for name in (TRACES, LOGS, *OTHER_SIGNALS))
 
 
 class _Nothing(msgspec.Struct):
@@ -30,12 +30,10 @@ class _Log(LogReader):
         record = as_object(self._sink.decode(data, ANY))
         if not _recognises(record):
             raise OtherFormatError
-        if field(record, TRACES) is not None:
-            read_request(self._sink, record)
-        elif field(record, "resourceLogs") and b'"gen_ai.' in data:  # some libraries send the messages this way
-            self._sink.unknown("GenAI log records", skipped=True)
-        else:
+        if field(record, TRACES) is None and field(record, LOGS) is None:
             self._sink.skip("other_signal")
+        else:
+            read_request(self._sink, record)
 
 
 def read_journalled(sink: Sink, envelope: Json) -> None:
@@ -44,4 +42,4 @@ def read_journalled(sink: Sink, envelope: Json) -> None:
     read_request(sink, envelope)
 
 
-FORMAT = Format(SYSTEM, 1, _recognises, _Log, is_log=True)
+FORMAT = Format(SYSTEM, 2, _recognises, _Log, is_log=True)

@@ -49,6 +49,16 @@ class _Trail:
                 self.path, self.last = path, own
 
 
+def continued(sent: list[Exchanged], reply: list[Exchanged], thinking: list[bool]) -> Iterator[Exchanged]:
+    """The pieces of a reply that was logged by itself, named as if they had followed what was `sent`."""
+    path, last = next(((said.path, said.own) for said in reversed(sent)), ("", ""))
+    for said, is_thinking in zip(reply, thinking, strict=True):
+        near = said.near if said.near in (None, said.own) else _hash(last, said.own)
+        yield msgspec.structs.replace(said, path=_hash(path, said.own), near=near)
+        if not is_thinking:
+            path, last = _hash(path, said.own), said.own
+
+
 def _gist(piece: Piece) -> str:
     """What stays the same when an application stores a reply and sends it back."""
     if piece.content_type == "tool_use":

@@ -45,8 +45,8 @@ class Part(Enum):
 PARTS: dict[str, Part] = {
     **dict.fromkeys(("text", "input_text", "output_text", "refusal"), Part.TEXT),
     **dict.fromkeys(("reasoning", "thinking"), Part.THINKING),
-    **dict.fromkeys(("tool_call", "server_tool_call", "tool_use"), Part.CALL),
-    **dict.fromkeys(("tool_call_response", "server_tool_call_response", "tool_result"), Part.RESULT),
+    **dict.fromkeys(("tool_call", "server_tool_call", "tool_use", "tool-call"), Part.CALL),
+    **dict.fromkeys(("tool_call_response", "server_tool_call_response", "tool_result", "tool-result"), Part.RESULT),
     **dict.fromkeys(("blob", "uri", "file", "image", "image_url", "input_image", "input_file"), Part.MEDIA),
     **dict.fromkeys(("audio", "input_audio", "document"), Part.MEDIA),
 }
@@ -105,13 +105,17 @@ class MessageReader:
         instructions = parsed(self._attributes.get("gen_ai.system_instructions"))
         older = [self._gen_ai.get("prompt"), self._llm.get("input_messages"), self._llm.get("prompts")]
         logged = [{"role": _EVENT_ROLES[name]} | pairs for name, pairs in self._events if name in _EVENT_ROLES]
-        system = self._message({"parts": instructions}, "system")
-        return [system, *self._messages("gen_ai.input.messages", "gen_ai.prompt", [*older, logged], "user")]
+        asked = as_object(parsed(self._attributes.get("ai.prompt")))
+        prompt = asked.get("messages") or asked.get("prompt")
+        vercel = [parsed(self._attributes.get("ai.prompt.messages")), [prompt] if isinstance(prompt, str) else prompt]
+        system = self._message({"parts": instructions or asked.get("system")}, "system")
+        return [system, *self._messages("gen_ai.input.messages", "gen_ai.prompt", [*older, logged, *vercel], "user")]
 
     def received(self) -> list[Message]:
         older = [self._gen_ai.get("completion"), self._llm.get("output_messages"), self._llm.get("choices")]
         choices = [parsed(pairs.get("message")) for name, pairs in self._events if name == "gen_ai.choice"]
-        return self._messages("gen_ai.output.messages", "gen_ai.completion", [*older, choices], "assistant")
+        others = [*older, choices, _vercel_reply(self._attributes)]
+        return self._messages("gen_ai.output.messages", "gen_ai.completion", others, "assistant")
 
     def _messages(self, name: str, oldest_name: str, others: list[Any], role: Role) -> list[Message]:
         """From the first convention that the span uses: some libraries write two."""
@@ -148,7 +152,7 @@ class MessageReader:
     def _piece(self, part: object, role: Role) -> Piece:
         if isinstance(part, str):
             return Piece("text", role, "" if part == _REDACTED else part)
-        fields = as_object(part)
+        fields = _typed(as_object(part))
         kind, text = _type_of(fields), _any_of(fields, "content", "text", "thinking", "refusal")
         match PARTS.get(kind):
             case Part.TEXT if text is None or isinstance(text, str):
@@ -157,17 +161,53 @@ class MessageReader:
                 return Piece("thinking", "assistant", written(text))
             case Part.CALL:
                 call = _inner(fields, "function")
-                arguments = _any_of(call, "arguments", "input", "server_tool_call")
-                tool = present(name=as_text(call.get("name")) or "unnamed", call_id=as_text(fields.get("id")))
+                arguments = _any_of(call, "arguments", "input", "args", "server_tool_call")
+                name = as_text(_any_of(call, "name", "toolName")) or "unnamed"
+                tool = present(name=name, call_id=call_id_of(name, _any_of(fields, "id", "toolCallId")))
                 return Piece("tool_use", "assistant", written(arguments), tool)
             case Part.RESULT:
-                result = _any_of(fields, "response", "result", "content", "server_tool_call_response")
+                result = _any_of(fields, "response", "result", "content", "server_tool_call_response", "output")
                 return Piece("tool_result", "tool", written(result), _answers(fields))
             case Part.MEDIA:
-                described = present(kind=fields.get("modality") or kind, mime_type=fields.get("mime_type"))
+                described = present(
+                    kind=fields.get("modality") or kind, mime_type=_any_of(fields, "mime_type", "mediaType", "mimeType")
+                )
                 return Piece("text", role, "", attachments=[described])
         self._sink.unknown(kind, skipped=False, record_id=self._record_id)
         return Piece(kind, role, json_text(part))
+
+
+def call_id_of(name: object, given: object) -> str | None:
+    """Gemini CLI puts the tool's name before the id, but not in a history."""
+    return (as_text(given) or "").removeprefix(f"{name}__") or None
+
+
+def _typed(part: Json) -> Json:
+    """A part of the Gemini API has no type, and a result of Vercel's has a second one within it."""
+    if "type" in part:
+        output = as_object(part.get("output")) if part["type"] == "tool-result" else {}
+        failed = str(output.get("type")).startswith(("error", "execution-denied"))
+        return part | {"output": output.get("value", output), "is_error": failed} if output else part
+    if call := as_object(_any_of(part, "functionCall", "function_call")):
+        return call | {"type": "tool_call"}
+    if answer := as_object(_any_of(part, "functionResponse", "function_response")):
+        response = as_object(answer.get("response"))
+        result = response.get("output", response.get("error", answer.get("response")))
+        return answer | {"type": "tool_result", "response": result, "is_error": bool(response.get("error"))}
+    if media := as_object(_any_of(part, "inlineData", "fileData", "inline_data", "file_data")):
+        return media | {"type": "file"}
+    is_thought = part.get("thought") or part.keys() == {"thoughtSignature"}
+    return part | {"type": "thinking"} if is_thought else part
+
+
+def _vercel_reply(attributes: Json) -> list[Json]:
+    thought, text = (
+        attributes.get("ai.response.reasoning"),
+        _any_of(attributes, "ai.response.text", "ai.response.object"),
+    )
+    parts = [{"type": "reasoning", "text": thought}] * bool(thought) + [written(text)] * bool(text)
+    calls = parsed(attributes.get("ai.response.toolCalls"))
+    return [{"parts": parts, "tool_calls": calls}] if parts or calls else []
 
 
 def _type_of(part: Json) -> str:
@@ -175,7 +215,7 @@ def _type_of(part: Json) -> str:
 
 
 def _answers(result: Json) -> Json | None:
-    call_id = as_text(_any_of(result, "tool_call_id", "tool_use_id", "id"))
+    call_id = call_id_of(result.get("name"), _any_of(result, "tool_call_id", "tool_use_id", "toolCallId", "id"))
     return present(call_id=call_id, is_error=result.get("is_error") is True or None) or None
 
 
@@ -184,9 +224,22 @@ def _parts(message: Json, role: Role) -> Iterator[object]:
     blocks = as_list(parsed(content)) if role != "tool" and "parts" not in message else []
     if blocks and all(as_text(as_object(block).get("type")) in PARTS for block in blocks):
         content = blocks  # OpenLLMetry writes a list of blocks as JSON. Any other JSON is what the person typed
-    yield from content if isinstance(content, list) else [] if content is None else [content]
-    yield from (_inner(entry, "message_content") for entry in _entries(message.get("contents")))
-    for call in _entries(parsed(message.get("tool_calls"))):
-        yield _inner(call, "tool_call") | {"type": "tool_call"}
+    calls = [_inner(call, "tool_call") for call in _entries(parsed(message.get("tool_calls")))]
+    # OpenInference may write a text, or a call, both by itself and among the `contents`.
+    listed = [as_object(entry) for entry in _entries(message.get("contents"))]
+    contents = [_inner(entry, "message_content") for entry in listed if "tool_call" not in entry]
+    if not (contents and isinstance(content, str) and _bare(content) in _bare("".join(map(_text_in, contents)))):
+        yield from content if isinstance(content, list) else [] if content is None else [content]
+    yield from contents
+    for call in calls or [as_object(entry["tool_call"]) for entry in listed if "tool_call" in entry]:
+        yield call | {"type": "tool_call"}
     if name := message.get("function_call_name"):
         yield {"type": "tool_call", "name": name, "arguments": message.get("function_call_arguments_json")}
+
+
+def _text_in(part: Json) -> str:
+    return written(part.get("text")) if PARTS.get(_type_of(part)) is Part.TEXT else ""
+
+
+def _bare(text: str) -> str:
+    return "".join(text.split())

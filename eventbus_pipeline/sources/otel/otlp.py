@@ -12,8 +12,8 @@ from eventbus_pipeline.contract.json_input import as_list, as_object, as_text
 
 Json = dict[str, Any]
 
-TRACES = "resourceSpans"
-OTHER_SIGNALS = ("resourceLogs", "resourceMetrics", "resourceProfiles")
+TRACES, LOGS = "resourceSpans", "resourceLogs"
+OTHER_SIGNALS = ("resourceMetrics", "resourceProfiles")
 _HEX = re.compile("[0-9a-f]+")
 _WHOLE = re.compile(r"-?\d{1,20}", re.ASCII)
 _CAPITAL = re.compile("[A-Z]")
@@ -30,7 +30,7 @@ def field(message: object, name: str) -> Any:
     return fields.get(_SNAKE_CASE[name])
 
 
-def _repeated(message: object, name: str) -> list[Json]:
+def repeated(message: object, name: str) -> list[Json]:
     found = field(message, name)
     if found is not None and not (isinstance(found, list) and all(isinstance(entry, dict) for entry in found)):
         raise refusal(Code.SCHEMA_VIOLATION, f"{name}: must be a list of objects.")
@@ -51,15 +51,15 @@ def _value(any_value: object) -> Any:
     if (found := field(any_value, "arrayValue")) is not None:
         return [_value(entry) for entry in as_list(field(found, "values"))]
     if (found := field(any_value, "kvlistValue")) is not None:
-        return _pairs(found, "values")
+        return pairs_in(found, "values")
     return whole_number(field(any_value, "intValue"))
 
 
-def _pairs(message: object, name: str = "attributes") -> Json:
-    return {str(pair.get("key")): _value(pair.get("value")) for pair in _repeated(message, name)}
+def pairs_in(message: object, name: str = "attributes") -> Json:
+    return {str(pair.get("key")): _value(pair.get("value")) for pair in repeated(message, name)}
 
 
-def _id(span: Json, name: str, size: int) -> str | None:
+def id_in(span: Json, name: str, size: int) -> str | None:
     """Hex, as OTLP asks, or the base64 that protobuf's own JSON has. None if it is absent or all zeros."""
     given = field(span, name)
     if given is None or given == "":
@@ -86,20 +86,20 @@ class Sent:
         return {TRACES: [{"resource": self.resource, "scopeSpans": [{"scope": self.scope, "spans": [self.span]}]}]}
 
     def attributes(self) -> Json:
-        return _pairs(self.span)
+        return pairs_in(self.span)
 
     def events(self) -> list[tuple[str, Json]]:
-        return [(str(event.get("name")), _pairs(event)) for event in _repeated(self.span, "events")]
+        return [(str(event.get("name")), pairs_in(event)) for event in repeated(self.span, "events")]
 
     def service(self) -> str:
-        return as_text(_pairs(self.resource).get("service.name")) or ""
+        return as_text(pairs_in(self.resource).get("service.name")) or ""
 
     def ids(self) -> tuple[str, str, str | None]:
         """Of its trace, itself and its parent."""
-        trace, own = _id(self.span, "traceId", 16), _id(self.span, "spanId", 8)
+        trace, own = id_in(self.span, "traceId", 16), id_in(self.span, "spanId", 8)
         if trace is None or own is None:
             raise refusal(Code.SCHEMA_VIOLATION, "A span needs a traceId and a spanId that are not all zeros.")
-        return trace, own, _id(self.span, "parentSpanId", 8)
+        return trace, own, id_in(self.span, "parentSpanId", 8)
 
     def times_us(self) -> tuple[int, int]:
         """Its start and its end. Either stands for the other."""
@@ -119,7 +119,7 @@ class Sent:
 
 def spans_in(request: Json) -> Iterator[Sent]:
     """Raises an `InvalidEventError` if the request is not made as OTLP says."""
-    for resource in _repeated(request, TRACES):
-        for scope in _repeated(resource, "scopeSpans") + _repeated(resource, "instrumentationLibrarySpans"):
-            for span in _repeated(scope, "spans"):
+    for resource in repeated(request, TRACES):
+        for scope in repeated(resource, "scopeSpans") + repeated(resource, "instrumentationLibrarySpans"):
+            for span in repeated(scope, "spans"):
                 yield Sent(as_object(resource.get("resource")), as_object(scope.get("scope")), span)

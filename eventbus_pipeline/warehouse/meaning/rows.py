@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 import msgspec
 
+from eventbus_pipeline.contract.json_input import as_count
 from eventbus_pipeline.contract.readings import LINE_SERIAL, xxh3_of
 from eventbus_pipeline.contract.wire import Event, Facts, Role
 from eventbus_pipeline.sources import FORMATS
@@ -87,6 +88,18 @@ class Decided(msgspec.Struct, gc=False):
     position: int | None = None
     on_latest_branch: bool | None = None
     tokens: dict[str, Any] | None = None
+
+    @property
+    def tariff(self) -> str:
+        """What chooses among a model's prices: the provider, and after a blank the speed if it is not standard."""
+        said = self.best.said
+        provider = "_".join((said.provider or "").lower().split())
+        return f"{provider} {said.speed}" if said.speed else provider
+
+
+def input_of(tokens: dict[str, Any] | None) -> int:
+    """All of a request's input, cached or not."""
+    return sum(as_count((tokens or {}).get(name)) for name in ("input", "cache_read", "cache_write"))
 
 
 def row_of(e: Event, content_utf8: bytes, imported: bool = False) -> Row:

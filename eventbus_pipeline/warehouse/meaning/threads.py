@@ -99,12 +99,8 @@ def _keys(nodes: dict[str, Row], parents: dict[str, list[str]]) -> dict[str, _Ke
                     keys[node] = (time, steps)
                     ready += waiting.pop(node, ())
 
-    for node, row in nodes.items():
-        found = parents[node]
-        if len(found) == 1 and (key := keys.get(found[0])) and not waiting:  # nearly every node
-            keys[node] = (row.timestamp_ms if row.timestamp_ms > key[0] else key[0], key[1] + 1)
-        else:
-            settle(node, forced=False)
+    for node in nodes:
+        settle(node, forced=False)
     for node in sorted(nodes.keys() - keys.keys()) if len(keys) < len(nodes) else ():
         settle(node, forced=True)
     return keys

@@ -10,6 +10,7 @@ from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.warehouse.meaning.calls.nesting import nest
 from eventbus_pipeline.warehouse.meaning.calls.spans import gather
 from eventbus_pipeline.warehouse.meaning.calls.tools import pair_tools
+from eventbus_pipeline.warehouse.meaning.calls.twins import leave_to_logs, merge_twins
 from eventbus_pipeline.warehouse.meaning.calls.weave import Weaver
 from eventbus_pipeline.warehouse.meaning.rows import Decided
 
@@ -17,6 +18,7 @@ from eventbus_pipeline.warehouse.meaning.rows import Decided
 def join_calls(events: dict[str, Decided], notes: Iterable[Note]) -> None:
     calls = gather(events.values(), notes)
     nest(calls)
+    merge_twins(calls)
     weaver = Weaver(events)
     for call in calls:
         if call.span.kind != "tool":
@@ -24,3 +26,4 @@ def join_calls(events: dict[str, Decided], notes: Iterable[Note]) -> None:
     for call in calls:
         call.place_rows(weaver.conversation_of(call))
     pair_tools([call for call in calls if call.span.kind == "tool"], weaver)
+    leave_to_logs(calls, events)

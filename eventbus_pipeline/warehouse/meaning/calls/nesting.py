@@ -23,6 +23,7 @@ def _nest_trace(calls: list[Call]) -> None:
     below: dict[Call, Counter[str]] = {}
     for call in sorted(calls, key=lambda call: -len(above[call])):
         call.group = next((named[c] for c in (call, *above[call]) if c in named), min(only, default=call.group))
+        _inherit_model(call, above[call], calls)
         tools = [at for at, outer in enumerate(above[call]) if outer.span.kind == "tool"]
         within = above[call][: min(tools, default=None)]
         call.agent = above[call][tools[0]].span.id if tools else None
@@ -35,6 +36,24 @@ def _nest_trace(calls: list[Call]) -> None:
                 below.setdefault(outer, Counter()).update(row.tokens)
 
 
+def _inherit_model(call: Call, above: list[Call], trace: list[Call]) -> None:
+    """Codex names the model only further up, and the spans between may not have been kept."""
+    nameless = [
+        row
+        for row in call.rows
+        if not row.model and (row.tokens or (row.said.exchanged and row.said.exchanged.stage == "output"))
+    ]
+    if nameless:
+        around = (outer for outer in reversed(trace) if outer.span.model and _spans_the_time_of(outer, call))
+        models = (
+            outer.span.model or next((row.model for row in outer.rows if row.model), None)
+            for outer in (*above, *around)
+        )
+        model = next(filter(None, models), None)
+        for row in nameless:
+            row.model = model
+
+
 def _remainder(total: dict[str, int], counted: Counter[str]) -> dict[str, int]:
     """What a span has beyond the spans below it. That is nothing, unless one of them is missing or has no counts.
 
@@ -45,6 +64,7 @@ def _remainder(total: dict[str, int], counted: Counter[str]) -> dict[str, int]:
     for name in _INPUTS:
         rest[name] = left if name == "input" else max(min(left, own[name] - counted[name]), 0)
         left -= rest[name]
+    rest["cache_write_1h"] = min(rest["cache_write"], own["cache_write_1h"] - counted["cache_write_1h"])
     return dict(sorted((+rest).items()))
 
 

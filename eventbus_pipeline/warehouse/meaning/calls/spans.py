@@ -7,6 +7,7 @@ import msgspec
 
 from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.wire import Exchanged, Span, Stage
+from eventbus_pipeline.sources.otel.exchange import continued
 from eventbus_pipeline.warehouse.meaning.rows import Decided, Row
 
 
@@ -22,6 +23,8 @@ class Call:
     """A span below it has the same messages, as the model got them."""
     agent: str | None = None
     """The span of the tool that made this call: it is a sub-agent's."""
+    reported: dict[str, int] | None = None
+    """Its tokens, before those of any other span are taken off."""
 
     @property
     def is_named(self) -> bool:
@@ -59,7 +62,38 @@ def gather(events: Iterable[Decided], notes: Iterable[Note]) -> list[Call]:
         span = next((row.said.span for row in mine if row.said.span), None)
         span = span or Span(record_id.partition("/")[0], record_id, None, time_us, time_us, "model")
         calls.append(Call(span, mine[0].conversation_id or span.trace, mine))
-    return sorted(calls, key=lambda call: (call.span.start_us, len(call.rows), call.span.trace, call.span.id))
+        calls[-1].reported = next((row.tokens for row in mine if row.tokens), None)
+    calls.sort(
+        key=lambda call: (
+            call.span.start_us,
+            call.span.half == "received",
+            len(call.rows),
+            call.span.trace,
+            call.span.id,
+        )
+    )
+    return _with_halves_joined(calls)
+
+
+def _with_halves_joined(calls: list[Call]) -> list[Call]:
+    """A reply that was logged by itself belongs to what was last sent within the same span."""
+    asking: dict[tuple[str, str | None], Call] = {}
+    whole = []
+    for call in calls:
+        if call.span.half == "sent":
+            asking[call.span.trace, call.span.parent] = call
+        if not (call.span.half == "received" and (asked := asking.get((call.span.trace, call.span.parent)))):
+            whole.append(call)
+            continue
+        sent = [row for row in (*asked.at("history"), *asked.at("input")) if row.content_type != "thinking"]
+        reply = call.at("output")
+        thinking = [row.content_type == "thinking" for row in reply]
+        for row, said in zip(
+            reply, continued(list(map(exchanged, sent)), list(map(exchanged, reply)), thinking), strict=True
+        ):
+            row.facts = msgspec.structs.replace(row.said, exchanged=said)
+        asked.rows += call.rows
+    return whole
 
 
 def _number(row: Row) -> int:
