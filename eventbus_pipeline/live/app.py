@@ -74,13 +74,13 @@ def build_app(folder: DataFolder, token: str | None = None) -> ASGIApp:
 
         return post
 
-    async def traces(request: Request) -> Response:
-        headers = request.headers
+    async def export(request: Request) -> Response:
+        headers, signal = request.headers, otlp_http.SIGNALS[request.scope["path"]]
         if (encoding := headers.get("content-encoding", "").strip().lower() or "identity") not in ENCODINGS:
             return otlp_http.refused(headers, 415, Code.INVALID_ARGUMENT, "Compress with gzip, or not at all.")
-        body = await _body(request, door.max_body_bytes)
-        outcome = await asyncio.to_thread(spans.export, body, encoding, is_json=media_type(headers) == JSON)
-        return otlp_http.exported(headers, outcome)
+        body = await _body(request, spans.max_body_bytes)
+        outcome = await asyncio.to_thread(spans.export, signal, body, encoding, is_json=media_type(headers) == JSON)
+        return otlp_http.exported(headers, signal, outcome)
 
     def health(_: Request) -> Response:
         with transaction(folder) as journal:
@@ -93,7 +93,7 @@ def build_app(folder: DataFolder, token: str | None = None) -> ASGIApp:
     routes = [
         *(Route(_pattern(route.path), poster(route), methods=["POST"]) for route in POSTS),
         *(Route(_pattern(route.path), _getter(route, replay)) for route in GETS),
-        Route(otlp_http.PATH, traces, methods=["POST"]),
+        *(Route(path, export, methods=["POST"]) for path in otlp_http.SIGNALS),
         Route("/health", health),
         Route("/metrics", metrics),
         Route("/openapi.json", lambda _: answer(200, description)),
@@ -142,7 +142,7 @@ def _number(name: str, text: str) -> int:
 
 
 async def _refusal(request: Request, error: Exception) -> Response:
-    refuse = partial(otlp_http.refused, request.headers) if request.scope["path"] == otlp_http.PATH else error_answer
+    refuse = partial(otlp_http.refused, request.headers) if request.scope["path"] in otlp_http.SIGNALS else error_answer
     if isinstance(error, HTTPException):
         return refuse(error.status_code, Code.INVALID_ARGUMENT, f"{error.detail}. /openapi.json lists the routes.")
     if not isinstance(error, EventBusError):

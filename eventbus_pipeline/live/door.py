@@ -59,8 +59,8 @@ class Door:
             raise self.refuse(contract, error) from None
         return submission
 
-    def decode(self, body: bytes) -> Json:
-        if len(body) > self.max_body_bytes:
+    def decode(self, body: bytes, limit_bytes: int | None = None) -> Json:
+        if len(body) > (limit_bytes or self.max_body_bytes):
             limit = self._settings.max_body_mb
             raise refusal(Code.INPUT_TOO_LARGE, f"The record is larger than {limit} MB (EVENTBUS_MAX_BODY_MB).")
         body = b"".join(as_utf8([body]))

@@ -28,7 +28,7 @@ class Guard:
         await (refused or self._app)(scope, receive, send)
 
     def _objection(self, scope: Scope) -> Response | None:
-        headers, is_otlp = Headers(scope=scope), scope["path"] == otlp_http.PATH
+        headers, is_otlp = Headers(scope=scope), scope["path"] in otlp_http.SIGNALS
         refuse = partial(otlp_http.refused, headers) if is_otlp else error_answer
         # A browser adds these to what a page asks for, and the page cannot take them off.
         if "origin" in headers or headers.get("sec-fetch-site", "none") != "none":

@@ -40,14 +40,14 @@ def _operation(summary: str, path: str, answer: tuple[str, Json], refusals: dict
     return {"summary": summary, "parameters": parameters, "responses": dict(sorted(responses.items()))}
 
 
-def _export_of_traces() -> Json:
+def _export(what: str, request: str) -> Json:
     """OTLP defines its bodies."""
     either: Json = {"content": {name: {} for name in otlp_http.MEDIA_TYPES}}
     answers = {"200": "Stored, but for the spans that `partialSuccess` counts."} | _REFUSALS | _REFUSALS_OF_A_POST
     answers |= {"415": "The media type or the compression is unknown.", "503": "Storage failed. Try again."}
     responses = {status: {"description": answers[status]} | either for status in sorted(answers.keys() - {"409"})}
-    body = {"required": True, "description": "An ExportTraceServiceRequest."} | either
-    return {"summary": "Store GenAI spans (OTLP/HTTP)", "requestBody": body, "responses": responses}
+    body = {"required": True, "description": f"An Export{request}ServiceRequest."} | either
+    return {"summary": f"Store GenAI {what} (OTLP/HTTP)", "requestBody": body, "responses": responses}
 
 
 def describe() -> Json:
@@ -55,7 +55,10 @@ def describe() -> Json:
         [(post.model, "validation") for post in POSTS], ref_template="#/components/schemas/{model}"
     )
     schemas["$defs"]["ThreadPost"]["required"].remove("thread_id")  # the path has it
-    paths: dict[str, Json] = {otlp_http.PATH: {"post": _export_of_traces()}}
+    paths: dict[str, Json] = {
+        "/v1/traces": {"post": _export("spans", "Trace")},
+        "/v1/logs": {"post": _export("events", "Logs")},
+    }
     for post in POSTS:
         receipt = _object(stored=_FLAG, duplicate=_FLAG, bus_event_id=_TEXT)
         operation = _operation(post.summary, post.path, ("201", receipt), _REFUSALS | _REFUSALS_OF_A_POST)

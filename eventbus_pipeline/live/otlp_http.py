@@ -1,17 +1,20 @@
-"""OTLP/HTTP's side of `POST /v1/traces`: its media types, and answers in the encoding of the request."""
+"""OTLP/HTTP's side of the door: its paths and media types, and answers in the encoding of the request."""
 
 from google.protobuf.json_format import MessageToDict
 from google.protobuf.message import Message
 from google.rpc import code_pb2
 from google.rpc.status_pb2 import Status
+from opentelemetry.proto.collector.logs.v1.logs_service_pb2 import ExportLogsServiceResponse
 from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTraceServiceResponse
 from starlette.datastructures import Headers
 from starlette.responses import Response
 
 from eventbus_pipeline.live.answers import HEADERS, JSON, answer, media_type
 from eventbus_pipeline.live.spans import Outcome
+from eventbus_pipeline.sources.otel.otlp import LOGS, TRACES
 
-PATH = "/v1/traces"
+SIGNALS = {"/v1/traces": TRACES, "/v1/logs": LOGS, "/v1/metrics": "resourceMetrics"}
+"""The last is there to be refused in words that an exporter can show."""
 PROTOBUF = "application/x-protobuf"
 MEDIA_TYPES = (PROTOBUF, JSON)
 
@@ -24,8 +27,13 @@ _RPC_CODES = {
 }
 
 
-def exported(request: Headers, outcome: Outcome) -> Response:
+def exported(request: Headers, signal: str, outcome: Outcome) -> Response:
     """A partial success is a 200 too, and tells the client not to send the request again."""
+    if signal == LOGS:
+        logs = ExportLogsServiceResponse()
+        if outcome.rejected:
+            logs.partial_success.rejected_log_records, logs.partial_success.error_message = outcome
+        return _encoded(request, 200, logs)
     response = ExportTraceServiceResponse()
     if outcome.rejected:
         response.partial_success.rejected_spans, response.partial_success.error_message = outcome
