@@ -4,12 +4,14 @@ Pricing a million requests with `calc_price` would take minutes. But a price is 
 time of day or context size at which it changes and the next, so a few calls give the rates for each such stretch.
 """
 
+import re
 from contextlib import suppress
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from itertools import pairwise
 from typing import Any
 
+import msgspec
 from genai_prices import Usage, calc_price
 from genai_prices.types import (
     ModelPrice,
@@ -20,18 +22,32 @@ from genai_prices.types import (
 )
 
 from eventbus_pipeline.contract.times import DAY_MS, start_ms
-from eventbus_pipeline.warehouse.prices.rates import Rate, stretches
+from eventbus_pipeline.warehouse.prices.rates import Rate, model_and_tariff, stretches
 
 _MILLION = 1_000_000
+_PROVIDERS = {"amazon-bedrock": "aws", "gcp.gen_ai": "google", "google-vertex": "google", "x_ai": "x-ai"}
+"""Names that the package does not match by itself."""
+_BY_THE_NAME = {
+    "litellm": re.compile("/"),
+    "aws": re.compile(r"(^|\.)(amazon|anthropic|cohere|meta|mistral)\."),
+    "google": re.compile(r"@\d"),
+    "openai": re.compile("^(text-embedding|codex)-"),
+}
 
 
-def listed_rates(model: str) -> list[Rate]:
+def listed_rates(key: str) -> list[Rate]:
     """Empty if the package does not know the model, or does not price it by the token."""
-    found = _find(model)
+    model, tariff = model_and_tariff(key)
+    provider, _, speed = tariff.partition(" ")
+    if model.endswith(":free"):  # OpenRouter's mark. By its name alone the model would get its maker's price
+        free = dict.fromkeys(("input", "output", "cache_read", "cache_write", "cache_write_1h"), 0.0)
+        return [msgspec.convert(free | {"origin": "genai-prices", "priced_as": f"openrouter/{model}"}, Rate)]
+    found, context = _find(model, provider), {"speed": speed} if speed else None
     if found is None:
         return []
     prices = found.model.prices
     conditions = [price.constraint for price in prices] if isinstance(prices, list) else []
+    conditions += [variant.constraint for variant in found.model.price_variants or () if context]
     days = [start_ms(c.start_date.isoformat()) for c in conditions if isinstance(c, StartDateConstraint)]
     clocks = [
         _ms_of_day(t) for c in conditions if isinstance(c, TimeOfDateConstraint) for t in (c.start_time, c.end_time)
@@ -39,7 +55,7 @@ def listed_rates(model: str) -> list[Rate]:
     rates = []
     for from_ms, until_ms in stretches(days):
         for opens, closes in pairwise(sorted({0, *clocks, DAY_MS})):
-            price = found.model.get_prices(datetime.fromtimestamp(((from_ms or 0) + opens) / 1000, UTC))
+            price = found.model.get_prices(datetime.fromtimestamp(((from_ms or 0) + opens) / 1000, UTC), context)
             tiers = [
                 tier.start for item in vars(price).values() if isinstance(item, TieredPrices) for tier in item.tiers
             ]
@@ -61,9 +77,10 @@ def listed_rates(model: str) -> list[Rate]:
     return rates
 
 
-def _find(model: str) -> PriceCalculation | None:
-    """By its name alone, else as `provider/model`, else as a name of Amazon Bedrock's."""
-    for provider in (None, *["litellm"] * ("/" in model), *["aws"] * ("anthropic." in model)):
+def _find(model: str, named: str) -> PriceCalculation | None:
+    """Under the provider that the source names, else by its name alone, else where names have that form."""
+    guessed = [provider for provider, form in _BY_THE_NAME.items() if form.search(model)]
+    for provider in (*[_PROVIDERS.get(named, named)] * bool(named), None, *guessed):
         with suppress(LookupError):
             return calc_price(Usage(), model, provider_id=provider)
     return None

@@ -10,7 +10,7 @@ from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, Unknow
 from eventbus_pipeline.contract.times import as_day, start_ms
 from eventbus_pipeline.intake.decode import as_utf8
 from eventbus_pipeline.storage.folder import OWN_PRICES
-from eventbus_pipeline.warehouse.prices.rates import Rate
+from eventbus_pipeline.warehouse.prices.rates import Rate, model_and_tariff
 
 _VERSION = "prices.v1"
 _KINDS = ("input", "output", "cache_read", "cache_write", "cache_write_1h")
@@ -56,8 +56,9 @@ def read_entries(data: bytes) -> list[Entry]:
     return list(entries.values())
 
 
-def own_rates(entries: list[Entry], model: str) -> list[Rate]:
-    """Oldest first. Of the names that fit the model, its own wins, and else the longest."""
+def own_rates(entries: list[Entry], key: str) -> list[Rate]:
+    """Oldest first, and the same in every tariff. Of the names that fit, the model's own wins, else the longest."""
+    model = model_and_tariff(key)[0]
     names = [entry.model for entry in entries if _fits(entry.model, model.strip().lower())]
     name = max(names, key=lambda name: ("*" not in name, len(name)), default=None)
     mine = [entry for entry in entries if entry.model == name]

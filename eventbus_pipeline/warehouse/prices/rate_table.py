@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from eventbus_pipeline.warehouse.parquet import read_table
-from eventbus_pipeline.warehouse.prices.rates import Rate
+from eventbus_pipeline.warehouse.prices.rates import Rate, model_and_tariff
 
 _TEXTS = ("origin", "priced_as")
 
@@ -21,8 +21,8 @@ def models_with_tokens(shard: Path) -> list[str]:
 
 
 def write_rates(path: Path, rates: dict[str, list[Rate]]) -> None:
-    rows = [(model, rate) for model, found in rates.items() for rate in found]
-    columns = {"model": pa.array([model for model, _ in rows], pa.string())}
+    rows = [(model_and_tariff(key), rate) for key, found in rates.items() for rate in found]
+    columns = {name: pa.array([key[at] for key, _ in rows], pa.string()) for at, name in enumerate(("model", "tariff"))}
     for name in Rate.__struct_fields__:
         is_bound = name.startswith(("from_", "until_")) or name.endswith("_tokens")
         kind = pa.string() if name in _TEXTS else pa.int64() if is_bound else pa.float64()

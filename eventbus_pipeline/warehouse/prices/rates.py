@@ -34,6 +34,12 @@ def stretches(edges: Iterable[int]) -> list[tuple[int | None, int | None]]:
     return list(pairwise([None, *sorted(set(edges)), None]))
 
 
+def model_and_tariff(key: str) -> tuple[str, str]:
+    """A key names what has rates of its own: a model, and after a tab its tariff."""
+    model, tab, tariff = key.rpartition("\t")
+    return (model, tariff) if tab else (key, "")
+
+
 def overlaid(listed: list[Rate], own: list[Rate]) -> list[Rate]:
     """The user's rates from their first day on, and the listed ones before it."""
     if not own:
