@@ -1,8 +1,8 @@
 """What only a file's place says of a conversation, such as its project. A store writes it down, as an extract."""
 
-from itertools import chain
 from collections.abc import Iterable
 from functools import partial
+from itertools import chain
 
 import msgspec
 

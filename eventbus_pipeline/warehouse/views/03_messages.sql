@@ -13,15 +13,15 @@ SELECT
     json_extract(meant.details, '$.attachments') AS attachments,  -- Files and images that came with it.
     line.event_id,  -- Its row in events.
     meant.parent_event_id  -- The event before it, which may be a tool result or thinking.
-FROM read_parquet({lines}, hive_partitioning = false) AS line
-JOIN read_parquet({meaning}, hive_partitioning = false) AS meant USING (key)
+FROM {lines} AS line
+JOIN {meaning} AS meant USING (key)
 LEFT JOIN (
     -- Sorting the messages by this number takes half as long as by the two texts.
     SELECT conversation, title, row_number() OVER (ORDER BY source_system, conversation_id) AS number
-    FROM read_parquet({conversations}, hive_partitioning = false)
+    FROM {conversations}
 ) AS about ON about.conversation = meant.conversation
 LEFT JOIN (
-    SELECT serial, coalesce(readable_content, content) AS text FROM read_parquet({readings}, hive_partitioning = false)
+    SELECT serial, coalesce(readable_content, content) AS text FROM {readings}
     WHERE content IS NOT NULL
 ) AS later ON later.serial = meant.text_serial
 WHERE meant.position IS NOT NULL

@@ -16,4 +16,4 @@ SELECT
     cache_write_1h AS cache_write_1h_usd,  -- For input written to the cache for one hour.
     request AS request_usd,  -- For each request, beside its tokens.
     tariff  -- The provider that the source names, and `fast` for fast mode. Empty if it names neither.
-FROM read_parquet({prices}, hive_partitioning = false)
+FROM {prices}
