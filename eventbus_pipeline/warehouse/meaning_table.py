@@ -98,7 +98,7 @@ def _meaning_table(meaning: Meaning) -> pa.Table:
         "text_serial": [_text_serial(row, meaning) if row.serial or row.facts else None for row in best],
         "tool": [_tool(event, meaning) if event.best.tool else None for event in events],
         "tokens": [json_text(event.tokens) if event.tokens else None for event in events],
-        "tariff": [getattr(event, "tariff", "") if event.tokens else None for event in events],
+        "tariff": [event.tariff if event.tokens else None for event in events],
         "details": [_details(values) if any(values) else None for values in map(_details_of, best)],
     }
     return table_of("meaning", columns)

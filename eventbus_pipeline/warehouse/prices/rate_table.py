@@ -1,6 +1,5 @@
 """Writes the table `prices`, and finds the models that belong in it."""
 
-from itertools import compress
 from pathlib import Path
 
 import pyarrow as pa
@@ -13,11 +12,12 @@ _TEXTS = ("origin", "priced_as")
 
 
 def models_with_tokens(shard: Path) -> list[str]:
-    """In one file of the table `meaning`."""
-    table = read_table(shard, ["model", "tokens"])
-    if table["tokens"].null_count == table.num_rows:
+    """In one file of the table `meaning`. Each is a model in one tariff, which only rows with tokens have."""
+    table = read_table(shard, ["model", "tariff"])
+    if table["tariff"].null_count == table.num_rows:
         return []
-    return sorted(set(compress(table["model"].to_numpy(), table["tokens"].to_numpy())) - {None})
+    pairs = set(zip(table["model"].to_numpy(), table["tariff"].to_numpy(), strict=True))
+    return sorted(f"{model}\t{tariff}" for model, tariff in pairs if model is not None and tariff is not None)
 
 
 def write_rates(path: Path, rates: dict[str, list[Rate]]) -> None:

@@ -26,7 +26,7 @@ priced AS (
         ) / 1e6 AS DECIMAL(18, 12)) AS cost
     FROM requests
     LEFT JOIN prices
-        ON prices.model = requests.model
+        ON prices.model = requests.model AND prices.tariff = requests.tariff
         AND day >= coalesce(from_day, DATE '-infinity') AND day < coalesce(until_day, DATE 'infinity')
         AND ms_of_day >= from_ms_of_day AND ms_of_day < until_ms_of_day
         AND context > coalesce(above_tokens, -1) AND context <= coalesce(up_to_tokens, 1e30)
