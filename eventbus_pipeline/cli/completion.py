@@ -17,6 +17,7 @@ def _mark(parser: argparse.ArgumentParser, sources: list[str]) -> None:
     """Tell shtab which values are paths, and which sources there are."""
     for action in parser._actions:
         if isinstance(action.choices, dict):
+            action.help = None  # --help lists the commands by group, and shtab skips what is hidden
             for command in action.choices.values():
                 _mark(command, sources)
         elif action.dest == "source":

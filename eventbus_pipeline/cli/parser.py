@@ -1,6 +1,7 @@
 """The command's arguments."""
 
 import argparse
+import textwrap
 from functools import cache
 
 from eventbus_pipeline.cli.arguments import Handler
@@ -27,21 +28,33 @@ def _completion(options: argparse.Namespace) -> None:
 
 @cache
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="eventbus", description="One verifiable record of AI conversations.")
+    parser = argparse.ArgumentParser(
+        prog="eventbus",
+        usage="eventbus [--data DIR] COMMAND ...",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        epilog="`eventbus COMMAND --help` describes one command.",
+    )
     parser.add_argument("--version", action=_Version, nargs=0, help="print the version and exit")
     parser.add_argument("--data", metavar="DIR", help=_DATA_HELP)
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    commands = parser.add_subparsers(
+        dest="command", required=True, metavar="COMMAND", prog="eventbus", help=argparse.SUPPRESS
+    )
+    overview = ["One verifiable record of AI conversations."]
 
     def add(name: str, handler: Handler, purpose: str) -> argparse.ArgumentParser:
-        command = commands.add_parser(name, help=purpose, description=purpose.capitalize() + ".")
+        command = commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.")
         command.add_argument("--data", metavar="DIR", default=argparse.SUPPRESS, help=_DATA_HELP)
         command.set_defaults(handler=handler)
+        overview.append(textwrap.fill(purpose, 79, initial_indent=f"  {name:<12}", subsequent_indent=" " * 14))
         return command
 
     for group in GROUPS:
+        overview.append(f"\n{group.TITLE}:")
         group.add_commands(add)
+    overview.append("\nYour shell:")
     completion = add("completion", _completion, "print the script with which a shell completes this command")
     completion.add_argument("shell", choices=("bash", "zsh", "fish", "tcsh"))
+    parser.description = "\n".join(overview)
     return parser
 
 
