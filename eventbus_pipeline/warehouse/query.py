@@ -41,12 +41,42 @@ def connected(folder: DataFolder) -> Iterator["DuckDBPyConnection"]:
         raise _failure(folder, str(error)) from None
 
 
+class Standby:
+    """For a server: keeps a process ready for the next query, so that no answer waits for DuckDB to load."""
+
+    def __init__(self) -> None:
+        self._ready: list[tuple[ExitStack, socket.socket]] = []
+
+    def prepare(self) -> None:
+        if not self._ready:
+            with suppress(OSError), ExitStack() as cleanup:
+                channel = _start_process(cleanup)
+                self._ready.append((cleanup.pop_all(), channel))
+
+    def take(self, cleanup: ExitStack) -> socket.socket:
+        cleanup.callback(self.prepare)
+        try:
+            its_cleanup, channel = self._ready.pop()
+        except IndexError:
+            return _start_process(cleanup)
+        cleanup.enter_context(its_cleanup)
+        return channel
+
+    def close(self) -> None:
+        while self._ready:
+            self._ready.pop()[0].close()
+
+
 @contextmanager
-def query(folder: DataFolder, sql: str) -> Iterator[Rows]:
-    """The rows of any SQL. Whatever it says, it changes no file, and cannot bring down the caller."""
+def query(folder: DataFolder, sql: str, seconds: float | None = None, standby: Standby | None = None) -> Iterator[Rows]:
+    """The rows of any SQL. Whatever it says, it changes no file, and cannot bring down the caller.
+
+    It is given up if its next rows take longer than `seconds`.
+    """
     with ExitStack() as cleanup:
-        with storage_errors():
-            channel = _start_process(cleanup)  # it loads DuckDB while the views are checked
+        with storage_errors():  # the process loads DuckDB while the views are checked
+            channel = standby.take(cleanup) if standby else _start_process(cleanup)
+        channel.settimeout(seconds)
         request = pickle.dumps((sql, cleanup.enter_context(one_state(folder))))
         with suppress(ConnectionError):  # the missing answer tells of it
             channel.sendall(request)
@@ -90,6 +120,9 @@ def _start_process(cleanup: ExitStack) -> socket.socket:
 def _checked(folder: DataFolder, receive: Callable[[], object]) -> object:
     try:
         answer = receive()
+    except TimeoutError:
+        remedy = "Ask for less, or run it with `eventbus query`, which has no limit."
+        raise EventBusError(Fault(Code.INVALID_ARGUMENT, "The query took too long.", remedy)) from None
     except (EOFError, ConnectionError, pickle.UnpicklingError):
         message = "DuckDB gave up on this query: it may have tried to write a file, or have run out of memory."
         raise EventBusError(Fault(Code.INVALID_ARGUMENT, message, "Only read, or ask for less.")) from None
