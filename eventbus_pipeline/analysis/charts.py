@@ -1,130 +1,158 @@
-"""The report's charts, each as an SVG image in a data URL."""
+"""Lays charts out. `templates/charts.html` draws them as SVG, for the report and for the viewer alike."""
 
-import base64
-import io
-import re
-import warnings
+import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date, timedelta
+from typing import NamedTuple
 
-import matplotlib
-import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap, PowerNorm
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from eventbus_pipeline.analysis.figures import compact, dollars
 
-from eventbus_pipeline.analysis.figures import compact
-
-COST = "cost"
-"""The unit of a chart whose amounts are dollars."""
-
-_WIDTH = 11
-_LABEL_CHARACTERS = 32
-_WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
-_SHADES = LinearSegmentedColormap.from_list("shades", ["#c6dbef", "#08306b"]).with_extremes(under="#eef0f3")
-_COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7a5195", "#999999"]
+_COLOURS = 8
+_MOST_BARS = 100
+_FEWEST_SLOTS = 7
+_LONGEST_PAUSE = 7
+"""More empty bars in a row become one mark, so that one old log does not squeeze all the others."""
+_LABELS = 6
+_SHADES = 4
 
 
-@contextmanager
-def chart_style() -> Iterator[None]:
-    """Names stay text: no mathematics is read into them, and the browser finds a font for them."""
-    with matplotlib.rc_context(), warnings.catch_warnings():
-        matplotlib.rcdefaults()
-        matplotlib.rcParams.update({"text.parse_math": False, "svg.fonttype": "none", "font.size": 9})
-        warnings.filterwarnings("ignore", message="Glyph .* missing")
-        yield
+def _day(day: date) -> tuple[date, date]:
+    return day, day
 
 
-def _image(figure: Figure) -> str:
-    svg = io.BytesIO()
-    figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+def _week(day: date) -> tuple[date, date]:
+    return day - timedelta(day.weekday()), day + timedelta(6 - day.weekday())
 
 
-def _heat(figure: Figure, panels: list[Axes], grids: list[list[list[float]]], unit: str) -> None:
-    most = max(2.0, *(float(np.nanmax(grid)) for grid in grids))
-    for axes, grid in zip(panels, grids, strict=True):
-        cells = np.ma.masked_invalid(grid)
-        mesh = axes.pcolormesh(cells, cmap=_SHADES, norm=PowerNorm(0.6, 1, most), edgecolors="white", linewidth=1.2)
-        axes.set_yticks(np.arange(7) + 0.5, _WEEKDAYS, fontsize=8)
-        axes.invert_yaxis()
-        axes.tick_params(length=0)
-        axes.set_frame_on(False)
-    bar = figure.colorbar(mesh, ax=panels, label=unit, fraction=0.015, pad=0.01, aspect=12 * len(panels))
-    bar.locator = MaxNLocator(4, integer=True)
+def _month(day: date) -> tuple[date, date]:
+    return day.replace(day=1), (day.replace(day=28) + timedelta(4)).replace(day=1) - timedelta(1)
 
 
-def calendar(per_day: dict[date, int]) -> str:
-    years = sorted({day.year for day in per_day})
-    figure = Figure((_WIDTH, 1.65 * len(years)), layout="constrained")
-    panels, grids = list(figure.subplots(len(years), squeeze=False)[:, 0]), []
-    for axes, year in zip(panels, years, strict=True):
-        first = date(year, 1, 1)
-        grid = [[np.nan] * 54 for _ in _WEEKDAYS]
-        for offset in range((date(year + 1, 1, 1) - first).days):
-            day = first + timedelta(offset)
-            grid[day.weekday()][(offset + first.weekday()) // 7] = per_day.get(day, 0)
-        months = [date(year, month, 1) for month in range(1, 13)]
-        axes.set_xticks([((m - first).days + first.weekday()) / 7 + 2 for m in months], [f"{m:%b}" for m in months])
-        axes.set_ylabel(str(year), fontweight="bold")
-        grids.append(grid)
-    _heat(figure, panels, grids, "events")
-    return _image(figure)
+_PERIODS = {"day": _day, "week": _week, "month": _month}
 
 
-def hours_by_weekday(counts: list[tuple[int, int, int]]) -> str:
-    """From rows of ISO weekday, hour and count."""
-    figure, grid = Figure((_WIDTH, 2.6), layout="constrained"), [[0.0] * 24 for _ in _WEEKDAYS]
-    for weekday, hour, count in counts:
-        grid[weekday - 1][hour] = count
-    axes = figure.subplots()
-    _heat(figure, [axes], [grid], "messages")
-    axes.set_xticks(np.arange(24) + 0.5, [f"{hour:02}" for hour in range(24)])
-    return _image(figure)
+class Bar(NamedTuple):
+    first: date
+    last: date
+    label: str
+    """Empty for most, so that the labels have room."""
+    text: str
+    segments: list[tuple[int, float, float]]
+    """Each with its colour, and its top and height in percent."""
 
 
-def volume(counts: Sequence[tuple[date, str, float]], unit: str) -> str:
-    """Stacked bars from rows of day, name and amount, of which one at least is above 0.
+class Bars(NamedTuple):
+    period: str
+    bars: list[Bar | None]
+    """None marks a long pause."""
+    width: float
+    """Of each bar's slot, in percent."""
+    ticks: list[tuple[float, str]]
+    legend: list[str]
 
-    A bar is a day over a short span, else a month.
-    """
-    first, last = min(row[0] for row in counts), max(row[0] for row in counts)
-    form, period = ("%Y-%m-%d", "day") if (last - first).days <= 92 else ("%Y-%m", "month")
-    periods = list(dict.fromkeys(f"{first + timedelta(n):{form}}" for n in range((last - first).days + 1)))
-    totals: dict[str, float] = defaultdict(float)
-    for _, name, count in counts:
-        totals[name] += count
-    shown = sorted(totals, key=lambda name: -totals[name])[: len(_COLOURS) - (len(totals) > len(_COLOURS))]
-    series: dict[str | None, dict[str, float]] = {name: defaultdict(float) for name in shown}
-    for day, name, count in counts:
-        series.setdefault(name if name in series else None, defaultdict(float))[f"{day:{form}}"] += count
-    figure = Figure((_WIDTH, 2.9), layout="constrained")
-    axes, base, bars = figure.subplots(), np.zeros(len(periods)), []
-    for values, colour in zip(series.values(), _COLOURS, strict=False):
-        heights = [values[name] for name in periods]
-        bars.append(axes.bar(range(len(periods)), heights, bottom=base, color=colour))
-        base = base + heights
-    step = -(-len(periods) // 9)
-    axes.set_xticks(range(0, len(periods), step), periods[::step])
-    axes.set(ylabel=f"{unit} a {period}", xlim=(-1, max(len(periods), 8)), ylim=(0, base.max() * 1.05))
-    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=unit != COST))
-    axes.yaxis.set_major_formatter(lambda amount, _: _price(amount) if unit == COST else compact(amount))
-    axes.spines[["top", "right"]].set_visible(False)
-    labels = ["all others" if name is None else _label(name) for name in series]
-    axes.legend(bars, labels, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
-    return _image(figure)
+
+class Cell(NamedTuple):
+    column: int
+    row: int
+    shade: int
+    text: str
+
+
+class Grid(NamedTuple):
+    """It has a row for each day of the week."""
+
+    name: str
+    columns: int
+    labels: dict[int, str]
+    cells: list[Cell]
+
+
+def bars(amounts: Iterable[tuple[date, str, float | None]], *, in_dollars: bool = False) -> Bars | None:
+    """From rows of day, name and amount. None if no amount is above 0."""
+    rows = [(day, name, amount) for day, name, amount in amounts if amount]
+    if not rows:
+        return None
+    choices = [(period, _slots({day for day, _, _ in rows}, bounds)) for period, bounds in _PERIODS.items()]
+    period, slots = next((choice for choice in choices if len(choice[1]) <= _MOST_BARS), choices[-1])
+    totals = defaultdict[str, float](float)
+    for _, name, amount in rows:
+        totals[name] += amount
+    named = sorted(totals, key=lambda name: (-totals[name], name))[: _COLOURS - (len(totals) > _COLOURS)]
+    legend = named + ["all others"] * (len(totals) > len(named))
+    stacks = defaultdict[date, list[float]](lambda: [0.0] * len(legend))
+    for day, name, amount in rows:
+        stacks[_PERIODS[period](day)[0]][named.index(name) if name in named else -1] += amount
+    step = _round_step(max(map(sum, stacks.values())) / 4, whole=not in_dollars)
+    steps = math.ceil(max(map(sum, stacks.values())) / step)
+    as_text, every, drawn = dollars if in_dollars else compact, math.ceil(max(len(slots), _FEWEST_SLOTS) / _LABELS), []
+    next_label = 0
+    for at, slot in enumerate(slots):
+        drawn.append(slot and _bar(slot, period, stacks[slot[0]], legend, step * steps, as_text, at >= next_label))
+        if slot and at >= next_label:
+            next_label = at + every
+    ticks = [(100 - 100 * n / steps, _price(n * step) if in_dollars else compact(n * step)) for n in range(steps + 1)]
+    return Bars(period, drawn, 100 / max(len(slots), _FEWEST_SLOTS), ticks, legend)
+
+
+def _slots(days: set[date], bounds: Callable[[date], tuple[date, date]]) -> list[tuple[date, date] | None]:
+    slots: list[tuple[date, date] | None] = []
+    last = None
+    for filled in sorted(set(map(bounds, days))):
+        pause: list[tuple[date, date]] = []
+        while last and len(pause) <= _LONGEST_PAUSE and (last := bounds(last[1] + timedelta(1))) != filled:
+            pause.append(last)
+        slots += [None] if len(pause) > _LONGEST_PAUSE else pause
+        slots.append(last := filled)
+    return slots
+
+
+def _bar(
+    slot: tuple[date, date],
+    period: str,
+    stack: list[float],
+    legend: list[str],
+    top: float,
+    as_text: Callable[[float], str],
+    is_labelled: bool,
+) -> Bar:
+    label = f"{slot[0]:%Y-%m}" if period == "month" else str(slot[0])
+    lines = [f"{'Week of ' * (period == 'week')}{label}: {as_text(sum(stack))}"]
+    lines += [f"{name}: {as_text(amount)}" for name, amount in zip(legend, stack, strict=True) if amount]
+    segments = [
+        (n, 100 - 100 * sum(stack[: n + 1]) / top, 100 * amount / top) for n, amount in enumerate(stack) if amount
+    ]
+    return Bar(*slot, label * is_labelled, "\n".join(lines), segments)
+
+
+def _round_step(least: float, *, whole: bool) -> float:
+    power = 10.0 ** math.floor(math.log10(max(least, 1) if whole else least))
+    return next(power * factor for factor in (1, 2, 5, 10) if power * factor >= least)
 
 
 def _price(amount: float) -> str:
-    return f"${amount:,.0f}" if amount % 1 == 0 else f"${amount:,.2f}" if amount >= 0.1 else f"${amount:.2g}"
+    return f"${amount:,.0f}" if amount % 1 == 0 else f"${amount:,.2f}" if amount >= 0.01 else f"${amount:.2g}"
 
 
-def _label(name: str) -> str:
-    """A long path keeps its end, which tells it from its neighbours."""
-    text = "".join(filter(str.isprintable, name))
-    if len(text) <= _LABEL_CHARACTERS:
-        return text
-    return "…" + text[1 - _LABEL_CHARACTERS :] if re.match(r"/|\w:", text) else text[:_LABEL_CHARACTERS]
+def calendars(per_day: Mapping[date, int], unit: str) -> list[Grid]:
+    """One for each year that has anything."""
+    most, grids = max(per_day.values(), default=0), []
+    for year in sorted({day.year for day in per_day}):
+        first = date(year, 1, 1)
+        days = [first + timedelta(offset) for offset in range((date(year + 1, 1, 1) - first).days)]
+        weeks = {day: (offset + first.weekday()) // 7 for offset, day in enumerate(days)}
+        cells = [_cell(weeks[day], day.weekday(), per_day.get(day, 0), most, f"{unit} on {day}") for day in days]
+        grids.append(Grid(str(year), 54, {weeks[day]: f"{day:%b}" for day in days if day.day == 1}, cells))
+    return grids
+
+
+def hours_by_weekday(counts: Iterable[tuple[int, int, int]], unit: str) -> Grid:
+    """From rows of ISO weekday, hour and count."""
+    found = {(hour, weekday - 1): count for weekday, hour, count in counts}
+    most = max(found.values(), default=0)
+    cells = [_cell(hour, day, found.get((hour, day), 0), most, unit) for hour in range(24) for day in range(7)]
+    return Grid("", 24, {hour: f"{hour:02}" for hour in range(24)}, cells)
+
+
+def _cell(column: int, row: int, count: int, most: int, unit: str) -> Cell:
+    return Cell(column, row, math.ceil(_SHADES * math.sqrt(count / most)) if count else 0, f"{count:,} {unit}")

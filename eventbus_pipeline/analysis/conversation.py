@@ -1,17 +1,19 @@
 """A conversation as `show` and `export` read it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal
 
 import msgspec
 
-from eventbus_pipeline.analysis.figures import dollars
+from eventbus_pipeline.analysis.figures import cost_of
 
 Kind = Literal["prompt", "reply", "thinking", "tool_call", "tool_result", "context"]
 
 _THINKING = ("thinking", "thoughts", "reasoning", "reasoning_recap")
 _NAME_CHARACTERS = 80
+_DEEPEST_ARGUMENT = 3
 
 
 class Header(msgspec.Struct):
@@ -32,6 +34,9 @@ class Header(msgspec.Struct):
     cost_usd: float | None = None
     unpriced_tokens: int | None = None
     first_prompt: str | None = None
+    project_name: str | None = None
+    owner: str | None = None
+    machine: str | None = None
 
     @property
     def key(self) -> tuple[str, str | None]:
@@ -52,10 +57,7 @@ class Header(msgspec.Struct):
 
     @property
     def short_cost(self) -> str:
-        """For a column. A + says that tokens of unknown price are left out."""
-        if self.cost_usd is None:
-            return "unknown" if self.unpriced_tokens else ""
-        return dollars(self.cost_usd) + "+" * bool(self.unpriced_tokens)
+        return cost_of(self.cost_usd, self.unpriced_tokens)
 
 
 class ShownEvent(msgspec.Struct):
@@ -97,6 +99,14 @@ class Relative:
     header: Header
     file: str | None = None
     """Its page in the same export."""
+    is_absent: bool = False
+    """Nothing is known of it but its id."""
+
+    @property
+    def text(self) -> str:
+        """For where it cannot be a link."""
+        its_id = shortened(self.header.conversation_id or "", 200)
+        return f"{self.header.name} ({its_id})" if self.header.title or self.header.first_prompt else its_id
 
     @property
     def label(self) -> str:
@@ -122,6 +132,31 @@ class Conversation:
             "children": [kin.header.conversation_id for kin in self.relatives if kin.relation == "child"],
             "events": [msgspec.to_builtins(event) | {"kind": event.kind} for event in self.events],
         }
+
+
+def arguments_of(content: str) -> dict[str, Any]:
+    """Of a tool's call. Empty unless they are a JSON object."""
+    try:
+        return msgspec.json.decode(content, type=dict)
+    except (msgspec.DecodeError, RecursionError):
+        return {}
+
+
+def arguments_as_text(content: str) -> str:
+    """One under the other, since JSON would put a whole file on one line."""
+    return "\n".join(_named_values(arguments_of(content))) or content
+
+
+def _named_values(arguments: dict[str, Any], depth: int = 0) -> Iterator[str]:
+    for name, value in arguments.items():
+        items = value if isinstance(value, list) else [value]
+        if items and depth < _DEEPEST_ARGUMENT and all(item and isinstance(item, dict) for item in items):
+            yield f"{name}:"
+            yield from (line for item in items for line in _named_values(item, depth + 1))
+        else:
+            is_text = items and all(isinstance(item, str) for item in items)
+            text = " ".join(items) if is_text else msgspec.json.encode(value).decode()
+            yield "  " * depth + (f"{name}:\n{text}" if "\n" in text else f"{name}: {text}")
 
 
 def shortened(text: str, most: int) -> str:

@@ -14,9 +14,9 @@ from duckdb import DuckDBPyConnection
 from xxhash import xxh3_64_hexdigest
 
 from eventbus_pipeline.analysis import html_pages, markdown_pages
-from eventbus_pipeline.analysis.choices import check_source, projects_named
 from eventbus_pipeline.analysis.conversation import Conversation
 from eventbus_pipeline.analysis.export_folder import file_names, is_made_from, objection_to_replacing, sealed
+from eventbus_pipeline.analysis.filters import Filters, on_conversations
 from eventbus_pipeline.analysis.lookup import EVENT_COLUMNS, Key, read_events, read_headers, relatives_of
 from eventbus_pipeline.contract.errors import Fault, invalid_argument
 from eventbus_pipeline.settings import Settings
@@ -32,13 +32,6 @@ _READ_BYTES = 32_000_000
 _TASK_BYTES = 1_000_000
 _RENDERING_COST = 5
 """A byte takes about so many times longer to render than to parse, which is what `Workers.expect` reckons with."""
-
-
-class Selection(NamedTuple):
-    source: str | None = None
-    project: str | None = None
-    first: str | None = None
-    last: str | None = None
 
 
 @dataclass
@@ -57,7 +50,6 @@ class _Extent(NamedTuple):
     last_day: date
     bytes: int
     digest: str
-    is_in_range: bool
 
 
 class _Page(NamedTuple):
@@ -67,11 +59,11 @@ class _Page(NamedTuple):
     extent: _Extent
 
 
-def export(folder: DataFolder, out: Path, form: str, selection: Selection) -> Exported:
+def export(folder: DataFolder, out: Path, form: str, filters: Filters) -> Exported:
     _check_out(folder, out)
     exported = Exported(out / f"index{_FORMS[form].SUFFIX}")
     with connected(folder) as connection, closing(Workers(Settings.from_env().workers)) as workers:
-        pages = _pages(connection, out, form, selection)
+        pages = _pages(connection, out, form, filters)
         changed = [page for page in pages if not is_made_from(page.path, page.fingerprint)]
         exported.unchanged = len(pages) - len(changed)
         workers.expect(_RENDERING_COST * sum(page.extent.bytes for page in changed))
@@ -94,34 +86,27 @@ def _check_out(folder: DataFolder, out: Path) -> None:
         raise invalid_argument(f"--out must lie outside the data folder's own folders, and {out} does not.")
 
 
-def _pages(connection: DuckDBPyConnection, out: Path, form: str, selection: Selection) -> list[_Page]:
+def _pages(connection: DuckDBPyConnection, out: Path, form: str, filters: Filters) -> list[_Page]:
     """Oldest first, and still without their events."""
-    check_source(connection, selection.source)
-    projects = None if selection.project is None else projects_named(connection, selection.project)
-    headers, extents = read_headers(connection), _extents(connection, selection)
+    condition = on_conversations(connection, filters)
+    headers, extents = read_headers(connection), _extents(connection)
     names = dict(zip(headers, file_names(out, list(headers.values()), _FORMS[form].SUFFIX), strict=True))
-    chosen = {
-        key: header
-        for key, header in headers.items()
-        if key in extents and extents[key].is_in_range
-        if selection.source in (None, header.source_system) and (projects is None or header.project in projects)
-    }
+    chosen = headers if condition == "true" else read_headers(connection, condition)
     relatives, pages = relatives_of(headers), []
     for key, header in chosen.items():
         for kin in relatives[key]:
-            name = names[kin.header.key]
-            kin.file = name if kin.header.key in chosen or (out / name).exists() else None
+            name = names.get(kin.header.key)
+            kin.file = name if name and (kin.header.key in chosen or (out / name).exists()) else None
         links = [(kin.label, kin.header.name, kin.header.key, kin.file) for kin in relatives[key]]
         fingerprint = xxh3_64_hexdigest(msgspec.json.encode([_layout_hash(), header, links, extents[key].digest]))
         pages.append(_Page(Conversation(header, [], relatives[key]), out / names[key], fingerprint, extents[key]))
     return pages
 
 
-def _extents(connection: DuckDBPyConnection, selection: Selection) -> dict[Key, _Extent]:
-    in_range = f"CAST(written_at AS DATE) BETWEEN '{selection.first or date.min}' AND '{selection.last or date.max}'"
+def _extents(connection: DuckDBPyConnection) -> dict[Key, _Extent]:
     rows = connection.execute(
         f"""SELECT source_system, conversation_id, min(day), max(day), sum(strlen(readable_content) + 200),
-            CAST(sum(hash(CAST(place AS VARCHAR) || ' ' || hash({EVENT_COLUMNS}))) AS VARCHAR), bool_or({in_range})
+            CAST(sum(hash(CAST(place AS VARCHAR) || ' ' || hash({EVENT_COLUMNS}))) AS VARCHAR)
         FROM events WHERE standing = 'original' AND conversation_id IS NOT NULL GROUP BY ALL"""
     ).fetchall()
     return {(source, conversation_id): _Extent(*rest) for source, conversation_id, *rest in rows}
@@ -131,7 +116,7 @@ def _extents(connection: DuckDBPyConnection, selection: Selection) -> dict[Key, 
 def _layout_hash() -> str:
     """A release that lays pages out differently writes them again."""
     home = Path(__file__).parent
-    paths = sorted([*home.glob("*.py"), *home.glob("templates/*.html")])
+    paths = sorted([*home.glob("*.py"), *home.glob("templates/*")])
     return xxh3_64_hexdigest(b"".join(path.read_bytes() for path in paths))
 
 

@@ -13,7 +13,7 @@ from pygments.util import ClassNotFound
 from eventbus_pipeline.analysis.conversation import Conversation, Header
 from eventbus_pipeline.analysis.outline import facts_of, sections_of
 from eventbus_pipeline.analysis.prose import LONGEST_HIGHLIGHT, LONGEST_PROSE, ProseParser, printable
-from eventbus_pipeline.analysis.templating import template
+from eventbus_pipeline.analysis.templating import rendered
 
 SUFFIX = ".html"
 
@@ -23,13 +23,13 @@ _FORMATTER = HtmlFormatter(nowrap=True)
 def page(conversation: Conversation) -> str:
     header = conversation.header
     outline = {"facts": facts_of(header), "relatives": conversation.relatives, "sections": sections_of(conversation)}
-    return printable(template("conversation.html").render(outline, title=header.name, prose=_prose)) + "\n"
+    return rendered("conversation.html", **outline, title=header.name, prose=prose)
 
 
 def index(pages: list[tuple[Header, str]]) -> str:
     """From each conversation and the name of its file, newest first."""
     months = [(month, list(group)) for month, group in groupby(pages, key=lambda item: f"{item[0].started_at:%B %Y}")]
-    return printable(template("index.html").render(title="Conversations", months=months, count=len(pages))) + "\n"
+    return rendered("index.html", title="Conversations", months=months, count=len(pages))
 
 
 @cache
@@ -50,7 +50,7 @@ _PARSER = ProseParser()
 _PARSER.options["highlight"] = _highlighted
 
 
-def _prose(text: str) -> Markup:
+def prose(text: str) -> Markup:
     if len(text) > LONGEST_PROSE:
         return Markup('<div class="typed">{}</div>').format(escape(text))
-    return Markup(_PARSER.render(printable(text)))
+    return Markup(_PARSER.render(printable(text)).replace(' style="text-align:', ' class="align-'))

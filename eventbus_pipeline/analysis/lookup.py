@@ -8,10 +8,9 @@ import msgspec
 from duckdb import DuckDBPyConnection
 
 from eventbus_pipeline.analysis.conversation import Conversation, Header, Relative, ShownEvent
+from eventbus_pipeline.analysis.filters import CONVERSATION, Filters, on_conversations, text_literal
+from eventbus_pipeline.analysis.remembering import remembered
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
-from eventbus_pipeline.storage.folder import DataFolder
-from eventbus_pipeline.warehouse.query import connected
-from eventbus_pipeline.warehouse.views import literal
 
 Key = tuple[str, str | None]
 """A source system and a conversation's id."""
@@ -19,16 +18,17 @@ Key = tuple[str, str | None]
 EVENT_COLUMNS = """event_id, parent_event_id, written_at, role, readable_content, model, content_type, is_message,
     coalesce(on_latest_branch, true), agent_id, tool, attachments"""
 
+_NAMING = (*Header.__struct_fields__[:6], "parent_conversation_id", "first_prompt")
 _CANDIDATES_SHOWN = 8
 # An event is found through the conversation that holds it, and a whole id comes before any that only begins so.
 _CANDIDATES = """
 WITH matches AS (
     SELECT source_system, conversation_id, event_id,
-        coalesce(starts_with(conversation_id, <id>), false) AS by_conversation,
-        coalesce(conversation_id = <id>, false) OR event_id = <id> AS is_whole
-    FROM events
-    WHERE (standing = 'original' AND starts_with(conversation_id, <id>))
-        OR starts_with(event_id, <id>) OR starts_with(event_id, 'evt_' || <id>)
+        coalesce(starts_with(conversation_id, {id}), false) AS by_conversation,
+        coalesce(conversation_id = {id}, false) OR event_id = {id} AS is_whole
+    FROM (FROM events WHERE {allowed})
+    WHERE (standing = 'original' AND starts_with(conversation_id, {id}))
+        OR starts_with(event_id, {id}) OR starts_with(event_id, 'evt_' || {id})
 )
 SELECT source_system, conversation_id, min(event_id), count(*) = 1 AND NOT bool_or(by_conversation)
 FROM (FROM matches QUALIFY is_whole = max(is_whole) OVER ())
@@ -37,25 +37,43 @@ ORDER BY ALL
 """
 
 
-def find_conversation(folder: DataFolder, given: str) -> tuple[Conversation, str | None]:
+class NotFoundError(EventBusError):
+    """An id names no conversation, or several."""
+
+
+@remembered
+def find_conversation(
+    connection: DuckDBPyConnection, given: str, among: Filters | None = None
+) -> tuple[Conversation, str | None]:
     """The whole conversation, and the event in it if that is what was named."""
-    with connected(folder) as connection:
-        (source, conversation_id), event_id = _resolve(connection, given)
-        if conversation_id is None:
-            return _lone_event(connection, source, event_id or ""), event_id
-        in_source, its_id = f"source_system = {literal(source)}", text_literal(conversation_id)
-        parent = f"(SELECT parent_conversation_id FROM conversations WHERE {in_source} AND conversation_id = {its_id})"
-        related = f"conversation_id IN ({its_id}, {parent}) OR parent_conversation_id = {its_id}"
-        headers = read_headers(connection, f"{in_source} AND ({related})")
-        if (header := headers.get((source, conversation_id))) is None:  # all that it holds is copied or withdrawn
-            return _lone_event(connection, source, event_id or ""), event_id
-        events = read_events(connection, [header.key], None)[header.key]
-        return Conversation(header, events, relatives_of(headers)[header.key]), event_id
+    allowed = on_conversations(connection, among, check=False) if among else "true"
+    headers, event_id = _with_children(connection, given, allowed), None
+    keys = [key for key in headers if key[1] == given]
+    if len(keys) != 1:
+        key, event_id = _resolve(connection, given, allowed)
+        keys, headers = [key], _with_children(connection, key[1], allowed) if key[1] else {}
+        if key not in headers:  # it is of no conversation, or all that its conversation holds is copied or withdrawn
+            return _lone_event(connection, key[0], event_id or ""), event_id
+    header = headers[keys[0]]
+    if header.parent_conversation_id:
+        its_id = text_literal(header.parent_conversation_id)
+        headers = read_headers(connection, f"conversation_id = {its_id} AND {allowed}") | headers
+    events = read_events(connection, keys, None)[header.key]
+    return Conversation(header, events, relatives_of(headers)[header.key]), event_id
 
 
-def text_literal(text: str) -> str:
-    """Any text as SQL. A literal cannot hold a NUL."""
-    return "(" + " || chr(0) || ".join(map(literal, text.split("\0"))) + ")"
+def _with_children(connection: DuckDBPyConnection, conversation_id: str, allowed: str) -> dict[Key, Header]:
+    its_id = text_literal(conversation_id)
+    return read_headers(connection, f"(conversation_id = {its_id} OR parent_conversation_id = {its_id}) AND {allowed}")
+
+
+@remembered
+def names_of(connection: DuckDBPyConnection, keys: tuple[tuple[Any, ...], ...]) -> dict[tuple[Any, ...], str]:
+    """What to call each of these conversations."""
+    ids = ", ".join(text_literal(conversation_id) for _, conversation_id in set(keys) if conversation_id)
+    sql = f"SELECT {', '.join(_NAMING)} FROM conversations WHERE conversation_id IN ({ids})"
+    rows = connection.execute(sql).fetchall() if ids else []
+    return {row[:2]: Header(**dict(zip(_NAMING, row, strict=True))).name for row in rows}
 
 
 def read_headers(connection: DuckDBPyConnection, condition: str = "true") -> dict[Key, Header]:
@@ -68,9 +86,17 @@ def read_headers(connection: DuckDBPyConnection, condition: str = "true") -> dic
 
 
 def relatives_of(headers: dict[Key, Header]) -> dict[Key, list[Relative]]:
+    """A parent is of the same source, unless only another source has a conversation of that id."""
     found: dict[Key, list[Relative]] = {key: [] for key in headers}
+    by_id = {header.conversation_id: header for header in headers.values()}
     for key, header in headers.items():
-        if (parent := headers.get((header.source_system, header.parent_conversation_id))) and parent is not header:
+        source, its_id = header.source_system, header.parent_conversation_id
+        if its_id is None:
+            continue
+        if (parent := headers.get((source, its_id)) or by_id.get(its_id)) is None:
+            absent = Header(source, its_id, None, header.started_at, header.started_at)
+            found[key].insert(0, Relative("parent", absent, is_absent=True))
+        elif parent is not header:
             found[key].insert(0, Relative("parent", parent))
             found[parent.key].append(Relative("child", header))
     return found
@@ -111,11 +137,13 @@ def _lone_event(connection: DuckDBPyConnection, source: str, event_id: str) -> C
     return Conversation(Header(source, None, None, event.ts, event.ts), [event])
 
 
-def _resolve(connection: DuckDBPyConnection, given: str) -> tuple[Key, str | None]:
-    wanted = given.strip().encode(errors="replace").decode()
-    found = connection.execute(_CANDIDATES.replace("<id>", text_literal(wanted))).fetchall() if wanted else []
+def _resolve(connection: DuckDBPyConnection, given: str, allowed: str) -> tuple[Key, str | None]:
+    if allowed != "true":
+        allowed = f"{CONVERSATION} IN (SELECT {CONVERSATION} FROM conversations WHERE {allowed})"
+    sql = _CANDIDATES.format(id=text_literal(given.strip()), allowed=allowed)
+    found = connection.execute(sql).fetchall() if given.strip() else []
     if not found:
-        remedy = "Take an id from `eventbus search`, or from the view `conversations`."
+        remedy = "Take an id from `eventbus list` or `eventbus search`."
         raise _refusal(f"No conversation or event has an id that begins with {given!r}.", remedy)
     if len(found) > 1:
         listed = "".join(
@@ -129,4 +157,4 @@ def _resolve(connection: DuckDBPyConnection, given: str) -> tuple[Key, str | Non
 
 
 def _refusal(message: str, remedy: str) -> EventBusError:
-    return EventBusError(Fault(Code.INVALID_ARGUMENT, message, remedy))
+    return NotFoundError(Fault(Code.INVALID_ARGUMENT, message, remedy))

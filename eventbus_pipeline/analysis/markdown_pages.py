@@ -64,8 +64,7 @@ def _yaml(value: object) -> str:
 
 
 def _link(kin: Relative) -> str:
-    name = literally(kin.header.name)
-    return f"[{name}]({kin.file})" if kin.file else f"{name} ({literally(kin.header.conversation_id or '')})"
+    return f"[{literally(kin.header.name)}]({kin.file})" if kin.file else literally(kin.text)
 
 
 def _step(step: Step) -> Iterator[str]:

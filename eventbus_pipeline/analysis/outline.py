@@ -1,11 +1,18 @@
 """Lays a conversation out for reading: its facts, and sections of steps. Every format prints the same outline."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
 
-import msgspec
-
-from eventbus_pipeline.analysis.conversation import Conversation, Header, ShownEvent, shortened
+from eventbus_pipeline.analysis.conversation import (
+    Conversation,
+    Header,
+    ShownEvent,
+    arguments_as_text,
+    arguments_of,
+    shortened,
+)
+from eventbus_pipeline.analysis.days import minute
+from eventbus_pipeline.analysis.diffs import Diff, diffs_of
 from eventbus_pipeline.analysis.figures import dollars
 
 _LABELS = {"prompt": "User", "reply": "Assistant", "thinking": "Thinking", "tool_result": "Tool result"}
@@ -34,8 +41,11 @@ class Step:
 
     @property
     def stamp(self) -> str:
+        return self.stamp_in("UTC")
+
+    def stamp_in(self, zone: str) -> str:
         model = self.event.model if self.event.role == "assistant" else None
-        return " · ".join(filter(None, [f"{self.event.ts:%Y-%m-%d %H:%M}", shortened(model or "", _GIST_CHARACTERS)]))
+        return " · ".join(filter(None, [minute(self.event.ts, zone), shortened(model or "", _GIST_CHARACTERS)]))
 
     @property
     def has_failed(self) -> bool:
@@ -44,29 +54,23 @@ class Step:
     @property
     def gist(self) -> str:
         """What a folded step shows of itself."""
-        arguments = self._arguments()
-        telling = next((arguments[name] for name in _TELLING if arguments.get(name)), self.event.content)
+        arguments = arguments_of(self.event.content) if self.event.kind == "tool_call" else {}
+        telling = next((arguments[name] for name in _TELLING if arguments.get(name)), None) or self.text
         return shortened(" ".join(map(str, telling)) if isinstance(telling, list) else str(telling), _GIST_CHARACTERS)
 
     @property
     def text(self) -> str:
-        """Arguments are set out one under the other, since JSON would put a whole file on one line."""
-        if not (arguments := self._arguments()):
-            return self.event.content
-        values = {name: v if isinstance(v, str) else msgspec.json.encode(v).decode() for name, v in arguments.items()}
-        return "\n".join(f"{name}:\n{v}" if "\n" in v else f"{name}: {v}" for name, v in values.items())
+        return arguments_as_text(self.event.content) if self.event.kind == "tool_call" else self.event.content
+
+    @cached_property
+    def diffs(self) -> list[Diff]:
+        return diffs_of(self.event.content) if self.event.kind == "tool_call" else []
 
     @property
     def attachments(self) -> list[str]:
         items = (item for event in (self.event, *self.results) for item in event.attachments or [])
         names = (item.get("name") or item.get("url") or item.get("mime_type") or item.get("kind") for item in items)
         return [shortened(str(name or "file"), 2 * _GIST_CHARACTERS) for name in names]
-
-    def _arguments(self) -> dict[str, Any]:
-        try:
-            return msgspec.json.decode(self.event.content, type=dict) if self.event.kind == "tool_call" else {}
-        except (msgspec.DecodeError, RecursionError):
-            return {}
 
 
 @dataclass
@@ -104,12 +108,12 @@ def sections_of(conversation: Conversation) -> list[Section]:
     return [section for section in (latest, others, *agents.values()) if section.steps]
 
 
-def facts_of(header: Header) -> dict[str, str]:
+def facts_of(header: Header, zone: str = "UTC") -> dict[str, str]:
     """By their labels, each in one line."""
-    first, last = f"{header.started_at:%Y-%m-%d %H:%M}", f"{header.ended_at:%Y-%m-%d %H:%M}"
+    first, last = minute(header.started_at, zone), minute(header.ended_at, zone)
     facts = {
         "Source": f"{header.source_system} {header.conversation_id or ''}",
-        "Time": f"{first} UTC" if first == last else f"{first} to {last.removeprefix(first[:11])} UTC",
+        "Time": f"{first} {zone}" if first == last else f"{first} to {last.removeprefix(first[:11])} {zone}",
         "Project": header.project,
         "Branch": header.git_branch,
         "Models": ", ".join(header.models),

@@ -2,19 +2,14 @@
 
 from collections.abc import Iterator
 
-from eventbus_pipeline.analysis.conversation import Conversation, Header, shortened
+from eventbus_pipeline.analysis.conversation import Conversation
 from eventbus_pipeline.analysis.outline import Step, facts_of, sections_of
 
 
 def fact_lines(conversation: Conversation) -> list[str]:
     facts = list(facts_of(conversation.header).items())
-    facts += [(kin.label, _named(kin.header)) for kin in conversation.relatives]
+    facts += [(kin.label, kin.text) for kin in conversation.relatives]
     return [f"{label:<11}{text}" for label, text in facts]
-
-
-def _named(header: Header) -> str:
-    its_id = shortened(header.conversation_id or "", 200)
-    return f"{its_id}  {header.name}" if header.title or header.first_prompt else its_id
 
 
 def step_heading(step: Step) -> str:

@@ -2,77 +2,106 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache
+from typing import NamedTuple
 
-from eventbus_pipeline.analysis.choices import check_source
+from duckdb import DuckDBPyConnection
+
+from eventbus_pipeline.analysis.conversation import arguments_as_text
+from eventbus_pipeline.analysis.files import is_hash
+from eventbus_pipeline.analysis.filters import Filters, on_events, text_literal
+from eventbus_pipeline.analysis.lookup import names_of
+from eventbus_pipeline.analysis.remembering import remembered
 from eventbus_pipeline.contract.errors import invalid_argument
-from eventbus_pipeline.storage.folder import DataFolder
-from eventbus_pipeline.warehouse.query import connected
 
 _SNIPPET_CHARACTERS = 200
-_FILTER = """($source IS NULL OR source_system = $source) AND ($role IS NULL OR role = $role)
-    AND ($first IS NULL OR day >= CAST($first AS DATE)) AND ($last IS NULL OR day <= CAST($last AS DATE))"""
+_HITS_AT_ONCE = 100
+"""Finding these costs no more than finding one, and a server then has the next pages at hand."""
 # BM25's weighting of how often the words occur and how long the text is. What a person saw counts double,
 # and so do the words as a phrase.
 _SEARCH = """
 WITH texts AS (
     SELECT event_id, ts, role, source_system, conversation_id, title, is_message,
-        readable_content AS text, false AS revised
-    FROM events WHERE standing = 'original' AND <filter>
+        readable_content AS text, false AS revised, tool IS NOT NULL AND role = 'assistant' AS is_call
+    FROM events WHERE standing = 'original' AND {chosen}
     UNION ALL
-    SELECT event_id, ts, role, source_system, conversation_id, NULL, false, revised_content, true
-    FROM revisions WHERE <filter>
+    SELECT event_id, ts, role, source_system, conversation_id, NULL, false, revised_content, true, false
+    FROM revisions WHERE {chosen}
 ), counted AS (
-    SELECT *, <count> AS found FROM texts WHERE <match>
+    SELECT *, {count} AS found FROM texts WHERE {match}
 ), best AS (
     SELECT *, found / (found + 0.3 + 0.9 * strlen(text) / 1000)
-        * (1 + CAST(is_message AS INT)) * (1 + CAST(regexp_matches(text, $phrase) AS INT)) AS score
-    FROM counted ORDER BY score DESC, ts DESC, event_id LIMIT $limit
+        * (1 + CAST(is_message AS INT)) * (1 + CAST(regexp_matches(text, {phrase}) AS INT)) AS score
+    FROM counted ORDER BY score DESC, ts DESC, event_id LIMIT {limit}
 )
-SELECT event_id, ts, role, source_system, conversation_id, coalesce(titles.title, best.title), revised,
-    round(score, 3), text
-FROM best LEFT JOIN titles USING (source_system, conversation_id) ORDER BY score DESC, ts DESC, event_id
+SELECT event_id, ts, role, source_system, conversation_id, title, revised, round(score, 3), text, is_call
+FROM best ORDER BY score DESC, ts DESC, event_id
 """
 
 
-@dataclass(frozen=True)
-class Filters:
-    source: str | None = None
-    role: str | None = None
-    first: str | None = None
-    last: str | None = None
-
-
-@dataclass(frozen=True)
-class Hit:
+class Hit(NamedTuple):
     event_id: str
     ts: datetime
     role: str
     source_system: str
     conversation_id: str | None
     title: str | None
+    """The conversation's, or else its first prompt."""
     revised: bool
     score: float
     snippet: str
 
 
-def search(folder: DataFolder, text: str, filters: Filters, limit: int) -> list[Hit]:
+class Found(NamedTuple):
+    hits: list[Hit]
+    has_more: bool
+    words: re.Pattern[str]
+
+    def marked(self, hit: Hit) -> list[tuple[str, bool]]:
+        """The snippet in pieces, each with whether it is one of the words."""
+        return [(piece, at % 2 == 1) for at, piece in enumerate(self.words.split(hit.snippet)) if piece]
+
+
+def search(
+    connection: DuckDBPyConnection, text: str, filters: Filters, role: str | None, limit: int, offset: int = 0
+) -> Found:
     """The best texts that hold every word."""
-    words = [_pattern(word) for word in text.split()]
+    end = offset + limit
+    hits, words = _best(connection, text, filters, role, (end // _HITS_AT_ONCE + 1) * _HITS_AT_ONCE)
+    return Found(hits[offset:end], len(hits) > end, words)
+
+
+@remembered
+def _best(
+    connection: DuckDBPyConnection, text: str, filters: Filters, role: str | None, limit: int
+) -> tuple[list[Hit], re.Pattern[str]]:
+    words = [_hash_pattern(connection, word) if is_hash(word) else _pattern(word) for word in text.split()]
     if not words:
         raise invalid_argument("There is no text to search for.")
-    patterns = {f"word{number}": f"(?i){word}" for number, word in enumerate(words)}
-    phrase = "(?i)" + r"\s+".join(words)
-    sql = _SEARCH.replace("<filter>", _FILTER)
-    sql = sql.replace("<match>", " AND ".join(f"regexp_matches(text, ${name})" for name in patterns))
-    sql = sql.replace("<count>", f"({' + '.join(f'len(regexp_extract_all(text, ${n}))' for n in patterns)})")
-    with connected(folder) as connection:
-        check_source(connection, filters.source)
-        rows = connection.execute(sql, patterns | vars(filters) | {"phrase": phrase, "limit": limit}).fetchall()
-    hits = [Hit(*row) for row in rows]
-    return [replace(hit, snippet=_snippet(hit.snippet, [phrase, *patterns.values()])) for hit in hits]
+    patterns = [f"(?i){word}" for word in (r"\s+".join(words), *words)]
+    phrase, *literals = map(text_literal, patterns)
+    rows = connection.execute(
+        _SEARCH.format(
+            chosen=on_events(connection, filters) + (f" AND role = {text_literal(role)}" if role else ""),
+            match=" AND ".join(f"regexp_matches(text, {word})" for word in literals),
+            count=" + ".join(f"len(regexp_extract_all(text, {word}))" for word in literals),
+            phrase=phrase,
+            limit=limit,
+        )
+    ).fetchall()
+    names, hits = names_of(connection, tuple(row[3:5] for row in rows)), []
+    for *row, whole, is_call in rows:
+        hit = Hit._make([*row, _snippet(arguments_as_text(whole) if is_call else whole, patterns)])
+        hits.append(hit._replace(title=names.get((hit.source_system, hit.conversation_id), hit.title)))
+    return hits, re.compile(f"(?i)({'|'.join(sorted(words, key=len, reverse=True))})")
+
+
+def _hash_pattern(connection: DuckDBPyConnection, word: str) -> str:
+    """Git prints only the beginning of a commit's hash."""
+    sql = f"SELECT DISTINCT hash FROM commits WHERE starts_with({text_literal(word.lower())}, hash) ORDER BY hash DESC"
+    shorter = [rf"\b{short}\b" for (short,) in connection.execute(sql).fetchall()]
+    return f"(?:{'|'.join([word, *shorter])})"
 
 
 def _pattern(word: str) -> str:
@@ -92,5 +121,7 @@ def _spellings(piece: str) -> str:
 def _snippet(text: str, patterns: list[str]) -> str:
     at = next((found.start() for pattern in patterns if (found := re.search(pattern, text))), 0)
     start = max(0, at - _SNIPPET_CHARACTERS // 3)
+    if start and (space := re.search(r"\s", text[start:at])):
+        start += space.end()
     end = start + _SNIPPET_CHARACTERS
     return "…" * (start > 0) + " ".join(text[start:end].split()) + "…" * (end < len(text))

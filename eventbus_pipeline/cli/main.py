@@ -16,11 +16,10 @@ from eventbus_pipeline.contract.errors import EventBusError, storage_errors
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.workers import LEAN, collect_seldom
 
-_LONG_LIVED = ("ui", "serve")
+_LONG_LIVED = ("ui", "serve", "browse", "mcp")
 
 
 def main(arguments: list[str] | None = None) -> int:
-
     options = parse(arguments)
     os.environ.update({name: value for name, value in LEAN.items() if name not in os.environ})
     if options.command not in _LONG_LIVED:

@@ -43,7 +43,7 @@ def session():
 
 
 def codex_thread(key, text, **meta):
-    opening = codex_line("session_meta", id=key, cwd="/home/ada/mill", **meta)
+    opening = codex_line("session_meta", id=key, **{"cwd": "/home/ada/mill"} | meta)
     return lines(opening, codex_message("user", text, 1), codex_message("assistant", f"Done: {text}", 2))
 
 
@@ -63,5 +63,6 @@ def shelf(tmp_path_factory):
     bus.drop(codex_thread("mill", "Grind"), "mill.jsonl")
     spawned = {"subagent": {"thread_spawn": {"parent_thread_id": "mill", "depth": 1}}}
     bus.drop(codex_thread("helper", "Sift", source=spawned), "helper.jsonl")
+    bus.drop(codex_thread("orphan", "Go on", forked_from_id="gone", cwd="/home/ada/loft"), "orphan.jsonl")
     bus.take(session(), "s1.jsonl")
     return bus

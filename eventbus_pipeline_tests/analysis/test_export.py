@@ -30,7 +30,18 @@ def markdown(shelf, tmp_path_factory):
 
 def test_each_conversation_has_a_file_that_the_index_links(markdown):
     names = by_id(markdown)
-    assert set(names) == {"branched", "branched-too", "s1", "twin-0", "twin-1", "twin-10", "twin-1b", "mill", "helper"}
+    assert set(names) == {
+        "branched",
+        "branched-too",
+        "s1",
+        "twin-0",
+        "twin-1",
+        "twin-10",
+        "twin-1b",
+        "mill",
+        "helper",
+        "orphan",
+    }
     assert sorted(re.findall(r"\]\((.+?)\)", markdown["index.md"])) == sorted(names.values())
     assert re.fullmatch(r"2025-03-03-same-title-[0-9a-f]{16}\.md", names["twin-0"])
     assert not set("".join([*markdown, *markdown.values()])) & set("\x1b\x07\x9b\u202e\r")

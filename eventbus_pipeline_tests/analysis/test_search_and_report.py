@@ -1,12 +1,14 @@
-import base64
 import json
 import re
-from xml.etree import ElementTree
+from datetime import date, timedelta
 
 import pytest
 
+from eventbus_pipeline.analysis.charts import bars
+from eventbus_pipeline.analysis.filters import Filters
 from eventbus_pipeline.analysis.report import report_data
 from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.warehouse.query import connected
 from eventbus_pipeline_tests.support.harness import SAMPLE, Bus, lines
 from eventbus_pipeline_tests.support.inputs import DAY, T0, chat, event_line
 
@@ -80,10 +82,8 @@ def test_the_report_has_four_charts_and_runs_nothing(bus, tmp_path):
     bus.day_file("2025-03-05").unlink()
     assert bus.cli("report", "--out", tmp_path / "r.html", "--timezone", "asia/tokyo").code == 0
     page = (tmp_path / "r.html").read_text("utf-8")
-    images = [ElementTree.fromstring(base64.b64decode(data)) for data in re.findall(r'base64,([^"]+)"', page)]
-    assert len(images) == 4
-    assert any(text.startswith("<script>") for text in images[2].itertext())
-    assert not re.search(r'<script|href=|src="(?!data:)', page)
+    assert page.count('role="img"') == 4
+    assert not re.search(r"<script|href=|src=", page)
     assert all(words in page for words in ("&lt;script&gt;", "Asia/Tokyo", "MISSING_DAILY_FILE"))
 
 
@@ -91,16 +91,26 @@ def test_the_report_gives_cost_and_tools(shelf, tmp_path):
     assert shelf.cli("report", "--out", tmp_path / "r.html").code == 0
     page = (tmp_path / "r.html").read_text("utf-8")
     text = " ".join(re.sub(r"<[^>]*>", " ", page).split())
-    for name in ("/home/ada/oven", "claude-sonnet-4-5", "2025-03-03", "In all"):
+    for name in ("oven", "claude-sonnet-4-5", "2025-03-03", "In all"):
         assert f"{name} 100,000 2,000 0 0 0 $0.33" in text
     assert "Bash 1 1 100.0% Task 1 0 0.0%" in text
-    assert re.findall(r'alt="(.*?)"', page)[:3] == ["Cost by project", "Cost by model", "Tokens and cost by day"]
+    assert re.findall(r'aria-label="(.*?)"', page)[:3] == ["Cost by project", "Cost by model", "Tokens and cost by day"]
     assert "not a bill" in text
+
+
+@pytest.mark.parametrize(
+    ("days", "period", "slots"), [([-900, *range(30)], "day", 32), (range(300), "week", 43), (range(999), "month", 33)]
+)
+def test_one_old_day_does_not_turn_a_chart_into_months(days, period, slots):
+    chart = bars((date(2025, 9, 1) + timedelta(day), "name", 1) for day in days)
+    assert (chart.period, len(chart.bars), chart.bars.count(None)) == (period, slots, period == "day")
+    assert min(top for bar in chart.bars if bar for _, top, _ in bar.segments) >= 0
 
 
 def test_hours_are_in_the_chosen_zone(bus):
     bus.take([chat("c", "Monday 10:00 UTC")])
-    assert report_data(DataFolder(bus.root), "Pacific/Pago_Pago")["hours"] == [(7, 23, 1)]
+    with connected(DataFolder(bus.root)) as connection:
+        assert report_data(connection, Filters(zone="Pacific/Pago_Pago"))["hours"] == [(7, 23, 1)]
     assert "no time zone" in bus.cli("report", "--out", bus.root / "r.html", "--timezone", "Mars").err
 
 

@@ -10,6 +10,7 @@ from eventbus_pipeline.analysis.lookup import find_conversation
 from eventbus_pipeline.cli.pager import page
 from eventbus_pipeline.cli.styled import styled_pieces
 from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.warehouse.query import connected
 from eventbus_pipeline_tests.analysis.conftest import ESCAPES, REPLY
 
 ACTIVE = set("\x1b\x07\x9b\u202e\r")
@@ -52,6 +53,22 @@ def test_a_search_hit_gives_an_id_that_shows_it(shelf, word, expected):
     assert said(shelf, event_id) == said(shelf, event_id[4:14]) == expected
 
 
+def test_around_gives_the_neighbours_on_the_events_own_branch(shelf):
+    [(wheat,), (failed,), (clock,)] = shelf.sql(
+        "SELECT event_id FROM events WHERE content IN ('Wheat.', '2 failed ```', 'It is in clock.py') ORDER BY ts"
+    )
+    assert said(shelf, wheat, "--around", 3) == ["Which flour?", "Wheat."]
+    assert said(shelf, wheat, "--around", 0) == ["Wheat."]
+    assert said(shelf, failed, "--around", 1) == ["Fix the oven timer", "2 failed ```", REPLY]
+    assert len(said(shelf, failed, "--around", 1, "--all")) == 7
+    assert said(shelf, clock, "--around", 1) == ["Look for the clock", "It is in clock.py"]
+    assert shelf.cli("show", "s1", "--around", 1).code == 2
+
+
+def test_a_fork_names_a_parent_that_is_absent(shelf):
+    assert "Comes from gone\n" in shelf.cli("show", "orphan").out
+
+
 def test_a_whole_id_wins_over_longer_ones_and_an_event_may_stand_alone(shelf):
     assert said(shelf, "twin-1") == said(shelf, "branched-") == said(shelf, "alone") == ["hello"]
 
@@ -67,7 +84,8 @@ def test_an_id_must_fit_one_conversation(shelf, given, words):
 
 def test_no_format_lets_text_act_on_the_terminal(shelf):
     printed = [shelf.cli("show", "twin-1b", "--format", form).out for form in ("text", "markdown", "json")]
-    conversation, _ = find_conversation(DataFolder(shelf.root), "twin-1b")
+    with connected(DataFolder(shelf.root)) as connection:
+        conversation, _ = find_conversation(connection, "twin-1b")
     printed.append("".join(styled_pieces(conversation, None)))
     assert [("evil" in text, ACTIVE & set(text)) for text in printed] == [(True, set())] * 4
     assert json.loads(printed[2])["title"] == ESCAPES
