@@ -57,6 +57,8 @@ def add_commands(add: AddCommand) -> None:
     report = _with_filters(add("report", _report, "write one HTML file of charts that works offline"), zone="UTC")
     report.add_argument("--out", required=True, type=Path, metavar="FILE")
 
+    _with_filters(add("mcp", _mcp, "let a coding agent read the record, as an MCP server on stdio"), zone=None)
+
 
 def _with_filters(command: ArgumentParser, zone: str | None) -> ArgumentParser:
     """`zone` is the default, and None stands for this computer's."""
@@ -179,3 +181,9 @@ def _report(options: Namespace) -> None:
     folder = DataFolder.existing(options.data)
     write_report(folder, options.out, _filters(options), status_of(folder))
     say(f"Wrote {options.out}")
+
+
+def _mcp(options: Namespace) -> None:
+    from eventbus_pipeline.mcp_server.tools import build_server
+
+    build_server(DataFolder.existing(options.data), _filters(options)).run()

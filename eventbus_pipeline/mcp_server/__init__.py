@@ -1,0 +1,1 @@
+"""`eventbus mcp`: the questions of `analysis`, as tools for a coding agent."""
