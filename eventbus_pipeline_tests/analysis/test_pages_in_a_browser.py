@@ -1,44 +1,19 @@
 """Exported pages and the report in headless Chromium. Hostile text points at a server that the test starts."""
 
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-
 import pytest
 from markdown_it import MarkdownIt
 
 from eventbus_pipeline_tests.support.browser import chromium
-from eventbus_pipeline_tests.support.harness import Bus, lines
-from eventbus_pipeline_tests.support.inputs import chat, claude_line
+from eventbus_pipeline_tests.support.harness import Bus
+from eventbus_pipeline_tests.support.hostile import fill_hostile, listener
 
 pytestmark = pytest.mark.browser
-
-ATTACKS = """"'></title></pre></style></a><script>window.ran = 1</script><img src="URL/img" onerror="window.ran = 1">
-
-<svg onload="window.ran = 1"></svg><iframe src="URL/frame"></iframe><link rel="stylesheet" href="URL/css">
-
-![picture](URL/markdown) [link](javascript:window.ran=1) [link](data:text/html,x) <style>@import "URL/import";</style>
-
-```"><script>window.ran = 1</script>
-</code></pre><img src="URL/code">
-```
-
-```html
-<img src="URL/highlighted">
-```"""
 
 
 @pytest.fixture(scope="module")
 def server():
-    class Recorder(BaseHTTPRequestHandler):
-        def do_GET(self):
-            listening.asked.append(self.path)
-            self.send_error(404)
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Recorder) as listening:
-        listening.asked, listening.attacks = [], ATTACKS.replace("URL", f"http://127.0.0.1:{listening.server_port}")
-        threading.Thread(target=listening.serve_forever, daemon=True).start()
+    with listener() as listening:
         yield listening
-        listening.shutdown()
 
 
 @pytest.fixture(scope="module")
@@ -51,17 +26,7 @@ def browser():
 def hostile_pages(server, tmp_path_factory):
     out, text = tmp_path_factory.mktemp("pages"), server.attacks
     bus = Bus(out / "data")
-    call = [{"type": "tool_use", "id": text, "name": text, "input": {text: text}}]
-    result = [{"type": "tool_result", "tool_use_id": text, "content": text}]
-    reply = {"id": "m", "model": text, "usage": {"input_tokens": 5}}
-    log = [
-        claude_line("u1", None, "user", text),
-        claude_line("a1", "u1", "assistant", call, 1, reply),
-        claude_line("u2", "a1", "user", result, 2),
-        claude_line("a2", "u2", "assistant", [{"type": "thinking", "thinking": text}], 3),
-    ]
-    bus.drop(lines(*(line | {"cwd": text, "gitBranch": text} for line in log)), "s1.jsonl")
-    bus.take([chat(text, text, text, title=text)])
+    fill_hostile(bus, text)
     for form in ("html", "markdown"):
         assert bus.cli("export", "--out", out, "--format", form).code == 0
     assert bus.cli("report", "--out", out / "report.html").code == 0

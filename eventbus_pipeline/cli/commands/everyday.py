@@ -5,8 +5,8 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from eventbus_pipeline.cli.arguments import AddCommand, count, data_flag
-from eventbus_pipeline.cli.terminal import say
+from eventbus_pipeline.cli.arguments import AddCommand, count, data_flag, port
+from eventbus_pipeline.cli.terminal import complain, say
 from eventbus_pipeline.contract.errors import error_for
 from eventbus_pipeline.storage.folder import DataFolder
 
@@ -45,6 +45,11 @@ def add_commands(add: AddCommand) -> None:
     files = _with_filters(add("files", _files, "list the conversations that changed a file"), zone=None)
     files.add_argument("path", type=Path, metavar="PATH", help="a whole path, or its end")
     files.add_argument("--format", choices=_TABLE_FORMS, default="table")
+
+    browse = add("browse", _browse, "read and search the record in a web browser")
+    browse.add_argument(
+        "--port", type=lambda text: 0 if text == "0" else port(text), default=0, help="default: any free one"
+    )
 
     query = add("query", _query, "run read-only SQL over the views")
     query.add_argument("sql", metavar="SQL")
@@ -154,6 +159,17 @@ def _files(options: Namespace) -> None:
         print_changes(changes, filters.zone, data_flag(options))
     else:
         print_rows(options.format, Change._fields, changes)
+
+
+def _browse(options: Namespace) -> None:
+    from eventbus_pipeline.analysis.days import zone_named
+    from eventbus_pipeline.viewer.app import browse
+
+    def announce(address: str) -> None:
+        print(address, flush=True)
+        complain("Open that address in a browser. Ctrl-C stops the viewer.")
+
+    browse(DataFolder.existing(options.data), options.port, zone_named(None), announce)
 
 
 def _query(options: Namespace) -> None:

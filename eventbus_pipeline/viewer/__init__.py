@@ -1,0 +1,1 @@
+"""`eventbus browse`: the questions of `analysis`, as web pages."""
