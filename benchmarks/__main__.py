@@ -4,12 +4,12 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import exports, logs, peers
+from benchmarks import exports, logs, peers, questions
 from benchmarks.door import CLIENTS, EVENTS, events_a_second
 from benchmarks.inputs import Inputs
 from benchmarks.table import HEAD
 
-_PARTS = ("export", "dagster", "logs", "tenfold", "turn", "ageing", "door")
+_PARTS = ("export", "dagster", "logs", "questions", "tenfold", "turn", "ageing", "door")
 
 
 def _on_the_export(work: Path, inputs: Inputs, options: argparse.Namespace) -> None:
@@ -49,6 +49,8 @@ def main() -> None:
             _on_the_export(work, inputs, options)
         if "logs" not in options.skip:
             _on_the_logs(work, inputs, options)
+        if "questions" not in options.skip:
+            questions.on_a_new_bus(work, inputs.logs(options.mb), options.rounds)
         if "turn" not in options.skip:
             logs.one_more_turn(work, options.rounds)
         if "ageing" not in options.skip:
