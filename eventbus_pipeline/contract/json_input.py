@@ -3,11 +3,12 @@
 import json
 import math
 import re
+from contextlib import suppress
 from typing import Any, NoReturn, TypeVar
 
 import msgspec
 
-from eventbus_pipeline.contract.errors import Code, refusal
+from eventbus_pipeline.contract.errors import Code, EventBusError, refusal
 
 T = TypeVar("T")
 
@@ -15,6 +16,7 @@ _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _ONE_BRACKET = bytes.maketrans(b"{}", b"[]")
 _STRING = re.compile(rb'"[^"]*"')
 _SURROGATES = re.compile("[\ud800-\udbff][\udc00-\udfff]|[\ud800-\udfff]")
+_DEEPEST = 64
 ANY = msgspec.json.Decoder()
 
 
@@ -67,6 +69,15 @@ def _repair(data: bytes) -> tuple[bytes, int]:
         raise MalformedError(f"Not valid JSON: {error}.") from None
     text, replaced = mend_surrogates(json.dumps(value, ensure_ascii=False))
     return text.encode(), replaced
+
+
+def parsed(value: Any) -> Any:
+    """A field may hold a structure as JSON text. Any other value is given back as it is."""
+    if isinstance(value, str) and value.lstrip().startswith(("[", "{")):
+        with suppress(MalformedError, EventBusError):
+            check_depth(data := value.encode(), _DEEPEST)
+            return decode(data, ANY)[0]
+    return value
 
 
 def mend_surrogates(text: str) -> tuple[str, int]:

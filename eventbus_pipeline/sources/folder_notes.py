@@ -11,6 +11,7 @@ from eventbus_pipeline.contract.json_input import ANY, as_object
 from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.wire import encode_line
 from eventbus_pipeline.sources.base import Extract, Format, Sink
+from eventbus_pipeline.sources.logs import is_newer
 
 _KEY, _VERSION = "folder_note", 1
 
@@ -23,8 +24,7 @@ def extract_of(name: str, stamp: str, notes: Iterable[Note]) -> Extract:
 
 def _read(sink: Sink, data: bytes) -> None:
     line = as_object(sink.decode(data, ANY))
-    if line.get(_KEY) != _VERSION:
-        sink.reject(Code.SCHEMA_VIOLATION, f"The note is not of version {_VERSION}. Upgrade eventbus-pipeline.")
+    if is_newer(sink, line.get(_KEY), _VERSION):
         return
     try:
         if "note" in line:

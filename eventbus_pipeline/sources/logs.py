@@ -56,6 +56,14 @@ class LogMemory(msgspec.Struct):
         return EventMaker(source, self.session, self.clock.now_ms or 0, facts, model)
 
 
+def is_newer(sink: Sink, version: object, known: int) -> bool:
+    """Rejects a record of a version that this release does not know."""
+    if version != known:
+        cause = f"It is not of version {known}: a newer release made it. Upgrade eventbus-pipeline."
+        sink.reject(Code.SCHEMA_VIOLATION, cause)
+    return version != known
+
+
 def type_name(value: object, otherwise: str = "untyped") -> str:
     return (as_text(value) or otherwise).strip().lower()
 

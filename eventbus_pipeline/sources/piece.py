@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from eventbus_pipeline.contract.wire import EVENT_VERSION, Event, Facts, Role, Source
+from eventbus_pipeline.contract.wire import EVENT_VERSION, Event, Facts, Role, Source, json_text
 
 _NO_FACTS = Facts()
 
@@ -21,6 +21,11 @@ class Piece(msgspec.Struct, gc=False):
     attachments: list[dict[str, Any]] = []
     shown: str | None = None
     """What the person saw of the text, if that is not all of it."""
+
+
+def written(value: object) -> str:
+    """A text as it is, and anything else as JSON."""
+    return value if isinstance(value, str) else "" if value is None else json_text(value)
 
 
 def aside(content_type: str, text: str = "") -> Piece:

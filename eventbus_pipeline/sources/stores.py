@@ -10,7 +10,7 @@ from typing import Any
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.json_input import ANY, MalformedError, as_list, decode
 from eventbus_pipeline.contract.wire import encode_line
-from eventbus_pipeline.sources.base import Extract, Sink
+from eventbus_pipeline.sources.base import Extract, Sink, present
 
 SQLITE_START = b"SQLite format 3\0"
 
@@ -23,6 +23,17 @@ def in_utf8(data: bytes) -> bytes:
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     encoding = encoding or {0: "utf-16-be", 1: "utf-16-le"}.get(data[:2].find(0) if data[:2].strip(b"\0") else -1)
     return (data.decode(encoding, "replace").encode() if encoding else data).removeprefix(b"\xef\xbb\xbf")
+
+
+def record_of(record_id: str | None, data: bytes) -> dict[str, Any]:
+    """What is no JSON object is kept as text, for the reader to reject by name."""
+    cause = "It is no JSON object."
+    try:
+        if isinstance(value := decode(data, ANY)[0], dict):
+            return value | present(id=record_id)
+    except (MalformedError, RecursionError) as error:
+        cause = str(error)
+    return {"id": record_id, "damaged": cause, "text": data.decode(errors="replace")}
 
 
 def json_beside(path: Path) -> Any:

@@ -202,7 +202,7 @@ def test_another_address_demands_a_token_and_a_token_is_checked(bus):
 
 def test_the_openapi_description_fits_what_the_door_takes_and_gives(door):
     description = door.get("/openapi.json").json()
-    assert len(description["paths"]) == 11
+    assert len(description["paths"]) == 12
     for path, body in POSTS.items():
         operation = description["paths"][path.replace("th1", "{id}")]["post"]
         for part, value in (

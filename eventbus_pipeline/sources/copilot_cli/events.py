@@ -5,10 +5,9 @@ from enum import Enum, auto
 from typing import Any
 
 from eventbus_pipeline.contract.json_input import as_list, as_object, as_string, as_text
-from eventbus_pipeline.contract.wire import json_text
 from eventbus_pipeline.sources.base import present
 from eventbus_pipeline.sources.logs import type_of
-from eventbus_pipeline.sources.piece import Piece, aside
+from eventbus_pipeline.sources.piece import Piece, aside, written
 
 SYSTEM = "copilot_cli"
 
@@ -77,7 +76,7 @@ def pieces_of(kind: str, data: dict[str, Any], open_calls: dict[str, str]) -> li
         case Becomes.REPLY:
             return _reply(data, open_calls)
         case Becomes.THINKING:
-            return [Piece("thinking", "assistant", _written(data.get("content")))]
+            return [Piece("thinking", "assistant", written(data.get("content")))]
         case Becomes.RESULT:
             return [_result(data, open_calls)]
         case Becomes.FINAL_ANSWER if data.get("success") is not False:
@@ -88,10 +87,6 @@ def pieces_of(kind: str, data: dict[str, Any], open_calls: dict[str, str]) -> li
     return []
 
 
-def _written(value: object) -> str:
-    return "" if value is None else value if isinstance(value, str) else json_text(value)
-
-
 def _prompt(data: dict[str, Any]) -> Piece:
     attachments = [
         present(kind=item.get("type"), name=item.get("displayName") or item.get("path"), mime_type=item.get("mimeType"))
@@ -100,26 +95,26 @@ def _prompt(data: dict[str, Any]) -> Piece:
     hidden = (
         as_string(data.get("source")).startswith(_SOURCES_OF_THE_TOOL) or data.get("isAutopilotContinuation") is True
     )
-    text = _written(data.get("content"))
+    text = written(data.get("content"))
     clock = None if "transformedContent" in data else _CLOCK.search(text)
     return Piece("text", "user", text, None, hidden, attachments, text[: clock.start()] if clock else None)
 
 
 def _reply(data: dict[str, Any], open_calls: dict[str, str]) -> list[Piece]:
-    texts = {"thinking": as_string(data.get("reasoningText")), "text": _written(data.get("content"))}
+    texts = {"thinking": as_string(data.get("reasoningText")), "text": written(data.get("content"))}
     pieces = [Piece(kind, "assistant", text) for kind, text in texts.items() if text]
     for call in map(as_object, as_list(data.get("toolRequests"))):
         call_id, name = as_text(call.get("toolCallId")), as_text(call.get("name"))
         open_calls[call_id or ""] = name or ""
         tool = present(name=name, call_id=call_id)
-        pieces.append(Piece("tool_use", "assistant", _written(call.get("arguments")), tool))
+        pieces.append(Piece("tool_use", "assistant", written(call.get("arguments")), tool))
     return pieces or [Piece("text", "assistant", "")]
 
 
 def _result(data: dict[str, Any], open_calls: dict[str, str]) -> Piece:
     """A command that ran is a `success` whatever its exit code, which older versions give only in its output."""
     call_id, result, error = as_text(data.get("toolCallId")), data.get("result"), data.get("error")
-    text = _written(as_object(result).get("content", result) or as_object(error).get("message", error))
+    text = written(as_object(result).get("content", result) or as_object(error).get("message", error))
     name, exit_code = open_calls.pop(call_id or "", ""), as_object(data.get("shellExecution")).get("exitCode")
     if exit_code is None and name.endswith(_SHELLS) and (found := _EXIT_CODE.search(text[-80:])):
         exit_code = int(found[1])

@@ -12,6 +12,7 @@ from eventbus_pipeline.contract.times import time_or_none
 from eventbus_pipeline.contract.wire import Facts, Source, encode_line, json_text
 from eventbus_pipeline.sources.base import Extract, Sink, Store, token_counts
 from eventbus_pipeline.sources.copilot_cli.events import SYSTEM
+from eventbus_pipeline.sources.logs import is_newer
 from eventbus_pipeline.sources.piece import EventMaker, aside
 from eventbus_pipeline.sources.stores import (
     columns_of,
@@ -54,8 +55,7 @@ def _lines(database: sqlite3.Connection) -> Iterator[bytes]:
 
 def read(sink: Sink, data: bytes) -> None:
     line = as_object(sink.decode(data, ANY))
-    if line.get(KEY) != _VERSION:
-        sink.reject(Code.SCHEMA_VIOLATION, f"The extract is not of version {_VERSION}. Upgrade eventbus-pipeline.")
+    if is_newer(sink, line.get(KEY), _VERSION):
         return
     if "tables" in line:
         report_tables(sink, line["tables"], _KNOWN)

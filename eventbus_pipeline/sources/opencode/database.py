@@ -11,12 +11,13 @@ from pathlib import Path
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.sources.base import Extract
-from eventbus_pipeline.sources.opencode.extract import KEY, VERSION, Message, Record, Session, extracts_of, record_of
+from eventbus_pipeline.sources.opencode.extract import KEY, VERSION, Message, Record, Session, extracts_of
 from eventbus_pipeline.sources.stores import (
     SQLITE_START,
     columns_of,
     database_at,
     database_errors,
+    record_of,
     tables_of,
     unknown_tables,
 )

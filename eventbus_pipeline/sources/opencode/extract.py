@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from itertools import takewhile
 from typing import Any, NamedTuple
 
-from eventbus_pipeline.contract.json_input import ANY, MalformedError, as_count, as_object, decode
+from eventbus_pipeline.contract.json_input import as_count, as_object
 from eventbus_pipeline.contract.wire import encode_line
 from eventbus_pipeline.sources.base import Extract, present
 from eventbus_pipeline.sources.logs import type_name
@@ -31,17 +31,6 @@ class Session(NamedTuple):
     """Of the newer table, likewise."""
     is_upgraded: bool = False
     """Version 2 has it, so its `messages` no longer change, and its `rows` begin with copies of them."""
-
-
-def record_of(record_id: str | None, data: bytes) -> Record:
-    """What is no JSON object is kept as text, for the reader to reject by name."""
-    cause = "It is no JSON object."
-    try:
-        if isinstance(value := decode(data, ANY)[0], dict):
-            return value | present(id=record_id)
-    except (MalformedError, RecursionError) as error:
-        cause = str(error)
-    return {"id": record_id, "damaged": cause, "text": data.decode(errors="replace")}
 
 
 def role_of(message: Record) -> str:

@@ -12,7 +12,7 @@ from eventbus_pipeline.contract.times import time_or_none
 from eventbus_pipeline.contract.wire import Facts, Source, json_text
 from eventbus_pipeline.sources.base import LogReader, Sink
 from eventbus_pipeline.sources.claude_blocks import piece_ids
-from eventbus_pipeline.sources.logs import LogMemory, skip_record, type_of
+from eventbus_pipeline.sources.logs import LogMemory, is_newer, skip_record, type_of
 from eventbus_pipeline.sources.opencode import rows
 from eventbus_pipeline.sources.opencode.database import TABLES
 from eventbus_pipeline.sources.opencode.extract import KEY, VERSION, role_of
@@ -78,10 +78,8 @@ class Reader(LogReader):
 
     def _begin(self, header: dict[str, Any]) -> None:
         sink, memory, session = self._sink, self.memory, as_object(header.get("session"))
-        memory.is_newer = header[KEY] != VERSION
+        memory.is_newer = is_newer(sink, header[KEY], VERSION)
         if memory.is_newer:
-            cause = f"The extract is not of version {VERSION}: a newer release made it. Upgrade eventbus-pipeline."
-            sink.reject(Code.SCHEMA_VIOLATION, cause)
             return
         if "tables" in header:
             report_tables(sink, header["tables"], TABLES)

@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from eventbus_pipeline.contract.json_input import as_object, as_text
+from eventbus_pipeline.contract.json_input import as_object, as_text, parsed
 from eventbus_pipeline.contract.wire import SpanKind
 from eventbus_pipeline.sources.base import token_counts
-from eventbus_pipeline.sources.otel.messages import parsed
 from eventbus_pipeline.sources.otel.otlp import Json, Sent, whole_number
 
 SESSION = (

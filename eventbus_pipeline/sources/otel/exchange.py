@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import msgspec
 
 from eventbus_pipeline.contract.ids import sha_key
+from eventbus_pipeline.contract.json_input import parsed
 from eventbus_pipeline.contract.wire import Exchanged, Stage, json_text
-from eventbus_pipeline.sources.otel.messages import Message, parsed
+from eventbus_pipeline.sources.otel.messages import Message
 from eventbus_pipeline.sources.piece import Piece
 
 _TELLING_LENGTH = 80

@@ -1,20 +1,23 @@
 """The messages that a span says went to a model and came back, as pieces."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from enum import Enum, auto
 from typing import Any
 
-from eventbus_pipeline.contract.errors import Code, EventBusError
-from eventbus_pipeline.contract.json_input import ANY, MalformedError, as_list, as_object, as_text, check_depth, decode
+from eventbus_pipeline.contract.errors import Code
+from eventbus_pipeline.contract.json_input import (
+    as_list,
+    as_object,
+    as_text,
+    parsed,
+)
 from eventbus_pipeline.contract.wire import Role, json_text
 from eventbus_pipeline.sources.base import Sink, present
 from eventbus_pipeline.sources.otel.otlp import Json
-from eventbus_pipeline.sources.piece import Piece
+from eventbus_pipeline.sources.piece import Piece, written
 
 Message = list[Piece]
 
-_DEEPEST = 64
 _INDEXED = (
     *("gen_ai.prompt.", "gen_ai.completion."),
     *("llm.input_messages.", "llm.output_messages.", "llm.prompts.", "llm.choices."),
@@ -51,19 +54,6 @@ PARTS: dict[str, Part] = {
     **dict.fromkeys(("audio", "input_audio", "document"), Part.MEDIA),
 }
 """The conventions' own types, and the providers' blocks, which the older libraries pass on as they are."""
-
-
-def parsed(value: Any) -> Any:
-    """An attribute may hold a structure as JSON text. Any other value is given back as it is."""
-    if isinstance(value, str) and value.lstrip().startswith(("[", "{")):
-        with suppress(MalformedError, EventBusError):
-            check_depth(data := value.encode(), _DEEPEST)
-            return decode(data, ANY)[0]
-    return value
-
-
-def written(value: object) -> str:
-    return value if isinstance(value, str) else "" if value is None else json_text(value)
 
 
 def _any_of(fields: Json, *names: str) -> Any:

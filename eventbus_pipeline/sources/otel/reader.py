@@ -11,9 +11,9 @@ from eventbus_pipeline.sources.base import Sink, present
 from eventbus_pipeline.sources.otel import conventions
 from eventbus_pipeline.sources.otel.exchange import exchange
 from eventbus_pipeline.sources.otel.log_records import HALF, is_read, name_of, records_in, spans_in_logs
-from eventbus_pipeline.sources.otel.messages import MessageReader, call_id_of, written
+from eventbus_pipeline.sources.otel.messages import MessageReader, call_id_of
 from eventbus_pipeline.sources.otel.otlp import Json, Sent, spans_in
-from eventbus_pipeline.sources.piece import EventMaker, Piece, add_facts, aside
+from eventbus_pipeline.sources.piece import EventMaker, Piece, add_facts, aside, written
 
 SYSTEM = "otel_genai"
 OTHER_SPAN = "other_span"
