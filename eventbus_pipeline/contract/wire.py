@@ -110,6 +110,10 @@ class Facts(msgspec.Struct, gc=False, omit_defaults=True):
     """Its tokens are from beside the log, and count only as far as the log lacks them."""
     imported_turn: str | None = None
     """It is in this turn of a conversation that was imported from another tool."""
+    transcript_turn: int | None = None
+    """It is in this turn of a transcript, and counts only if the tool's fuller record lacks that turn."""
+    sums_since_ms: int | None = None
+    """Its tokens sum up the requests between this time and its own, which were removed from the file."""
     saved_as: str | None = None
     """Names the file that holds the whole of this tool result."""
     span: Span | None = None

@@ -15,6 +15,7 @@ _NEIGHBOURS = {
     *("user", "users", "user_settings", "message_feedback", "shared_conversations", "model_comparisons"),
     *("library_files", "conversation_asset_file_names", "export_manifest", "sessions-index", "sora", "shopping"),
     *("login_history", "custom-title", "manifest", "external_agent_session_imports", "bridge-pointer"),
+    *("api_conversation_history", "task_metadata", "history_item", "context_history"),
 }
 _OF_THE_TOOL = {"subagent-artifacts"}
 """Folders among a tool's logs that hold none."""

@@ -16,6 +16,11 @@ Patterns = list[list[str]]
 
 EVERYTHING: Patterns = [[]]
 _EXPORTS: Patterns = [["*.[zZ][iI][pP]"], ["*[cC]onversations*"], ["*CONVERSATIONS*"]]
+_INNER = {
+    name: [parts[parts.index(name) + 1 :] for pattern in home.inputs if name in (parts := pattern.split("/"))]
+    for home in HOMES
+    for name in home.inner
+}
 
 
 def wanted_in(folder: PurePath, names: Collection[str], holds: Callable[[str], bool]) -> Patterns:
@@ -23,13 +28,16 @@ def wanted_in(folder: PurePath, names: Collection[str], holds: Callable[[str], b
 
     `holds` says whether the folder has a path that matches a pattern. An export that someone put there stays.
     """
-    homes = [home for home in HOMES if _is_home(home, folder, names, holds)]
     wanted = [
         pattern.split("/")[: None if home.only_inputs else 1]
-        for home in homes
+        for home in HOMES
+        if _is_home(home, folder, names, holds)
         for pattern in (*home.inputs, *home.also)
     ]
-    return wanted + _EXPORTS if homes else EVERYTHING
+    wanted += _INNER.get(folder.name, [])
+    if "AppData" in names and holds("AppData/Roaming*"):  # a profile of Windows, as WSL shows it
+        wanted += [place.split("/")[1:] for home in HOMES for place in home.places if place.startswith("~/")]
+    return wanted + _EXPORTS if wanted else EVERYTHING
 
 
 def below(patterns: Patterns, name: str) -> Patterns:
@@ -38,7 +46,7 @@ def below(patterns: Patterns, name: str) -> Patterns:
 
 
 def _is_home(home: Home, folder: PurePath, names: Collection[str], holds: Callable[[str], bool]) -> bool:
-    is_named_so = any(f"/{folder.as_posix()}".endswith(place[1:]) for place in home.places if place.startswith("~/."))
+    is_named_so = any(f"/{folder.as_posix()}".endswith(place[1:]) for place in home.places if place.startswith("~/"))
     marks = [mark for mark in home.marks if mark in names]
     return is_named_so or any(holds(pattern) for pattern in home.inputs if marks and marks != [pattern])
 

@@ -7,8 +7,10 @@ from eventbus_pipeline.sources import (
     chatgpt,
     claude_code,
     claude_export,
+    cline,
     codex,
     copilot_cli,
+    cursor,
     deepseek,
     event_lines,
     folder_notes,
@@ -18,6 +20,7 @@ from eventbus_pipeline.sources import (
     otel,
     pi,
     producers,
+    vscode_copilot,
 )
 from eventbus_pipeline.sources.base import Format, Store
 
@@ -35,6 +38,9 @@ FORMATS: dict[str, Format] = {
         pi.FORMAT,
         *copilot_cli.FORMATS,
         *opencode.FORMATS,
+        vscode_copilot.FORMAT,
+        *cursor.FORMATS,
+        *cline.FORMATS,
         folder_notes.FORMAT,
         producers.FORMAT,
         journal_extract.FORMAT,

@@ -113,6 +113,8 @@ class Home:
     """Other files lie among its inputs, so a path must match a pattern to its end."""
     also: tuple[str, ...] = ()
     """Patterns of further inputs, which are too common to show whose folder it is."""
+    inner: tuple[str, ...] = ()
+    """Folders within it that are known by their names, so that naming one opens no more than naming the whole."""
 
 
 class Extract(NamedTuple):

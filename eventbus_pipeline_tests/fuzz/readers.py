@@ -11,7 +11,15 @@ from typing import NamedTuple
 
 from eventbus_pipeline import EventBusError, verify, waive
 from eventbus_pipeline_tests.fuzz.mutations import altered, damaged, places
-from eventbus_pipeline_tests.sources import copilot_cli_stories, deepseek_stories, gemini_cli_stories, pi_stories
+from eventbus_pipeline_tests.sources import (
+    cline_stories,
+    copilot_cli_stories,
+    cursor_stories,
+    deepseek_stories,
+    gemini_cli_stories,
+    pi_stories,
+    vscode_copilot_stories,
+)
 from eventbus_pipeline_tests.support import inputs, spans
 from eventbus_pipeline_tests.support.harness import Bus, zipped
 
@@ -97,6 +105,32 @@ def _copilot_cli(mark):
     return [line | {"data": inputs.changed(line["data"], {"transformedContent": inputs.UNSET})} for line in lines]
 
 
+def _vscode_copilot(mark):
+    for second in (1, 10):
+        yield vscode_copilot_stories.chat(mark("c"), vscode_copilot_stories.request(mark("r"), second, mark(), mark()))
+
+
+def _cursor(mark):
+    steps = [cursor_stories.bubble(mark("b"), second, second % 2 + 1, mark()) for second in range(4)]
+    return cursor_stories.extract(mark("c"), *steps)
+
+
+def _cursor_transcript(mark):
+    said = [cursor_stories.spoken(role, mark()) for role in ("user", "assistant") * 2]
+    return cursor_stories.transcript(mark("c"), *said)
+
+
+def _cline(mark):
+    kinds = ("text", "reasoning", "command", "command_output", "user_feedback")
+    return cline_stories.task(mark("t"), *(cline_stories.row(at, kind, mark()) for at, kind in enumerate(kinds)))
+
+
+def _cline_session(mark):
+    for _ in range(3):
+        said = [cline_stories.message(mark("u"), at, role, mark()) for at, role in enumerate(("user", "assistant"))]
+        yield cline_stories.session(mark("s"), *said)
+
+
 def _otel(mark):
     for second in (0, 10):
         asked = [spans.user(mark()), spans.call("c", arguments=mark()), spans.result("c", mark())]
@@ -116,6 +150,7 @@ def _producers(mark):
 
 _EXPORTS = (_chatgpt, _claude_export, _deepseek)
 _LOGS = (_claude_code, _codex, _pi, _gemini_cli, _copilot_cli, _otel, _events, _producers)
+_EDITORS = (_vscode_copilot, _cursor, _cursor_transcript, _cline, _cline_session)
 
 
 class _File(NamedTuple):
@@ -133,7 +168,7 @@ def _marks(record):
 
 
 def _file(chance, stem):
-    source, untouched, touched, parts = chance.choice(_EXPORTS + _LOGS), set(), set(), []
+    source, untouched, touched, parts = chance.choice(_EXPORTS + _LOGS + _EDITORS), set(), set(), []
     records = list(source(lambda prefix="mark": f"{prefix}{chance.getrandbits(48):012x}"))
     victims = chance.choices(range(len(records)), k=chance.choice([0, 1, 1, 2, 4]))
     for number, record in enumerate(records):
@@ -182,7 +217,8 @@ def readers(chance, scratch):
         codes = {fault.code for fault in faults if fault.source_uri.startswith(f"inbox/{file.name}")}
         assert not (file.is_sound and codes), (file, faults)
         is_skipped = any(w.code == "FILE_NOT_READ" and file.name in w.source_uri for w in warnings)
-        if not (is_skipped or codes & {"MALFORMED_INPUT", "UNRECOGNIZED_INPUT"}):  # these leave out a whole file
+        is_newer = any("a newer release" in fault.message and file.name in fault.source_uri for fault in faults)
+        if not (is_skipped or is_newer or codes & {"MALFORMED_INPUT", "UNRECOGNIZED_INPUT"}):  # these leave out a whole file
             assert file.untouched <= found, (file.untouched - found, "lost from a sound record", file, codes)
         if not (codes or warnings):
             assert file.touched <= found, (file.touched - found, "lost in silence", file)

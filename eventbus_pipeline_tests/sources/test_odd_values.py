@@ -8,7 +8,9 @@ import pytest
 from eventbus_pipeline import BusReader, EventBusError, verify, waive
 from eventbus_pipeline.warehouse.views import views
 from eventbus_pipeline_tests.sources import (
+    cline_stories,
     copilot_cli_stories,
+    cursor_stories,
     deepseek_stories,
     gemini_cli_stories,
     opencode_stories,
@@ -16,6 +18,7 @@ from eventbus_pipeline_tests.sources import (
     test_chatgpt,
     test_claude,
     test_codex,
+    vscode_copilot_stories,
 )
 from eventbus_pipeline_tests.support.harness import lines
 from eventbus_pipeline_tests.support.inputs import (
@@ -80,6 +83,11 @@ RECORDS = {
     "gemini_cli": gemini_cli_stories.ODD,
     "copilot_cli": copilot_cli_stories.ODD,
     "opencode": opencode_stories.ODD,
+    "vscode_copilot": vscode_copilot_stories.ODD,
+    "cursor": cursor_stories.ODD,
+    "cursor_transcript": cursor_stories.ODD_TRANSCRIPT,
+    "cline": cline_stories.ODD,
+    "cline_session": cline_stories.ODD_SESSION,
     "producers": [
         action(metadata={"a": 1}),
         trace_event(trace="t#", tags=["a"]),

@@ -15,12 +15,14 @@ from eventbus_pipeline.admission.chunks import Chunk, Parsing
 from eventbus_pipeline.admission.parse import read_chunk
 from eventbus_pipeline.admission.recover import rules_of
 from eventbus_pipeline.intake.find import Kind
-from eventbus_pipeline.intake.snapshot import Input, Snapshotter
+from eventbus_pipeline.intake.snapshot import Input, RawPart, Snapshotter
 from eventbus_pipeline.intake.unpack import Member
 from eventbus_pipeline.ledger.entry import Snapshot
 from eventbus_pipeline.ledger.index import Ledger
+from eventbus_pipeline.ledger.waivers import Waivers
 from eventbus_pipeline.settings import Settings
 from eventbus_pipeline.sources import FORMATS
+from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline_tests.sources.test_odd_values import RECORDS, mutants
 from eventbus_pipeline_tests.support.harness import SAMPLE, lines
 from eventbus_pipeline_tests.support.library import FILES
@@ -34,11 +36,11 @@ EXTRACT = Path(__file__).with_name("journal_extract.jsonl")
 
 
 def inputs(scratch):
-    snapshotter = Snapshotter(Ledger(), rules_of(Settings()), scratch)
+    snapshotter = Snapshotter(Ledger(), rules_of(Settings()), Waivers(DataFolder(scratch)), scratch)
     for name, content in (FILES | ODD | {"sample.json": SAMPLE.read_bytes()}).items():
         member = Member(name, Kind.POSSIBLE, [content])
         yield name + hashlib.sha256(content).hexdigest(), snapshotter.snapshot_of(member)[0]
-    yield "extract", Input("", Snapshot("", 0, "", "", "journal", "lines", ""), EXTRACT, [(0, "")])
+    yield "extract", Input("", Snapshot("", 0, "", "", "journal", "lines", ""), EXTRACT, [RawPart(0, "")])
 
 
 @mock.patch("eventbus_pipeline.contract.producers.thread_messages.now_ms", lambda: 1_741_000_000_000)

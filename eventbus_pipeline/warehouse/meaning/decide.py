@@ -12,6 +12,7 @@ from eventbus_pipeline.warehouse.meaning.rows import Conversation, Decided, Row
 from eventbus_pipeline.warehouse.meaning.stand_ins import mark_stand_ins
 from eventbus_pipeline.warehouse.meaning.threads import order_conversation
 from eventbus_pipeline.warehouse.meaning.tokens import assign_tokens
+from eventbus_pipeline.warehouse.meaning.transcripts import mark_transcripts
 
 
 @dataclass
@@ -47,6 +48,7 @@ def decide(evidence: Evidence) -> Meaning:
         event.best = event.readings[0] if len(event.readings) == 1 else best_reading(event, descent)
     mark_copies(held, descent)
     mark_imports(held)
+    mark_transcripts(held)
     mark_stand_ins(held)
     by_conversation: dict[Conversation, list[Row]] = {}
     for event in held:

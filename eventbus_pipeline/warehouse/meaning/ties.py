@@ -31,7 +31,7 @@ def ties_of(row: Row) -> list[Tie]:
         ties += [(_words_key(row, DAY_MS if said.copied else NEAR_MS, step), True) for step in (-1, 0, 1)]
     elif row.is_prompt:
         # The file of a copy may not name the conversation that it came from.
-        is_copy = said.copied and bool(said.origin)
+        is_copy = said.copied and bool(said.origin or said.copy_of)
         ties += [(_words_key(row, NEAR_MS, 0), is_copy), (_words_key(row, DAY_MS, 0), False)]
         if said.imported_turn:
             ties += [(_words_key(row, NEAR_MS, step), True) for step in (-1, 0, 1)]

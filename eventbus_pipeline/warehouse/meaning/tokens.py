@@ -28,6 +28,18 @@ def assign_tokens(originals: list[Decided]) -> None:
     for request, event in bearers.items():
         event.tokens = dict(sorted(totals[request].items())) or None
     _take_off_what_the_logs_have(originals)
+    _take_off_what_was_seen(originals)
+
+
+def _take_off_what_was_seen(originals: list[Decided]) -> None:
+    """A sum of requests that were removed from a file counts as far as no earlier state of the file gave them."""
+    sums = [event for event in originals if event.tokens and event.best.said.sums_since_ms is not None]
+    for total in sorted(sums, key=lambda event: event.best.timestamp_ms):
+        row, left = total.best, Counter(total.tokens)
+        for event in (event for event in originals if event.tokens and event.best.conversation == row.conversation):
+            if (row.said.sums_since_ms or 0) < event.best.timestamp_ms < row.timestamp_ms:
+                left.subtract(event.tokens)
+        total.tokens = dict(+left) or None
 
 
 def _take_off_what_the_logs_have(originals: list[Decided]) -> None:

@@ -1,0 +1,111 @@
+"""Synthetic tasks and sessions of Cline, each of one kind, with the right values."""
+
+import json
+
+from eventbus_pipeline.contract.times import iso
+from eventbus_pipeline_tests.support.harness import lines
+from eventbus_pipeline_tests.support.inputs import T0
+from eventbus_pipeline_tests.support.logs import Story
+
+ABOUT = "SELECT title, project, parent_conversation_id FROM conversations WHERE mine ORDER BY conversation_id"
+CALLS = "SELECT tool_name, result, is_error FROM tool_calls WHERE mine ORDER BY ts"
+FOLDER = "<environment_details>\n# Current Working Directory (/work/shop) Files\n</environment_details>"
+
+
+def row(second, kind, text="", way="say", **fields):
+    text = text if isinstance(text, str) else json.dumps(text)
+    return {"ts": (T0 + second) * 1000, "type": way, way: kind, "text": text} | fields
+
+
+def request(second, sent="", **fields):
+    return row(second, "api_req_started", {"request": sent, "tokensIn": 10, "tokensOut": 3, "cacheReads": 5}, **fields)
+
+
+def task(name, *rows):
+    return [{"cline_extract": 1, "task": name}, *rows]
+
+
+def message(name, second, role, content, **fields):
+    return {"id": name, "ts": (T0 + second) * 1000, "role": role, "content": content} | fields
+
+
+def session(name, *messages):
+    return {"version": 1, "sessionId": name, "agent": "lead", "messages": list(messages)}
+
+
+BUSY = [
+    row(0, "text", "Build it", images=["data:image/png"]),
+    request(1, f"<task>Build it</task>\n{FOLDER}", modelInfo={"modelId": "gpt-5", "providerId": "openai"}),
+    row(2, "reasoning", "Hm"),
+    row(3, "tool", {"tool": "readFile", "path": "a"}),
+    request(4, "[read_file for 'a'] Result:\n\nThe tool execution failed"),
+    row(5, "command", "makeREQ_APP", "ask"),
+    row(6, "command_output", "built"),
+    row(7, "followup", {"question": "Ship it?", "options": ["Yes"]}, "ask"),
+    row(8, "user_feedback", "Yes"),
+    row(9, "completion_result", "ShippedHAS_CHANGES"),
+]
+
+
+def a_task_with_calls_and_a_question():
+    rows = {
+        CALLS: [("readFile", "The tool execution failed", True), ("execute_command", "built", False)],
+        ABOUT: [(None, "/work/shop", None)],
+    }
+    said = {"cl-busy": ["Build it", "Ship it?", "Yes", "Shipped"]}
+    return Story({"cl-busy.jsonl": lines(*task("cl-busy", *BUSY))}, said, {"cl-busy": (20, 10, 0, 6)}, rows)
+
+
+def a_restored_checkpoint_sums_up_requests_of_which_one_was_seen():
+    start = (row(20, "text", "One"), request(21), row(22, "text", "1"))
+    removed = row(30, "deleted_api_reqs", {"tokensIn": 20, "tokensOut": 6, "cacheReads": 10})
+    files = {
+        "before/cl-back.jsonl": lines(*task("cl-back", *start, row(23, "user_feedback", "Two"), request(24))),
+        "cl-back.jsonl": lines(*task("cl-back", *start, removed, row(31, "user_feedback", "Three"))),
+    }
+    return Story(files, {"cl-back": ["One", "1", "~Two", "Three"]}, {"cl-back": (30, 15, 0, 9)})
+
+
+_USED = {
+    "modelInfo": {"id": "gpt-5", "provider": "openai"},
+    "metrics": {"inputTokens": 15, "outputTokens": 3, "cacheReadTokens": 5},
+}
+_FAILED = {"type": "tool_result", "tool_use_id": "t", "content": [{"result": "no", "success": False}]}
+MESSAGES = [
+    message("a#", 41, "user", '<user_input mode="act">Test it</user_input>'),
+    message("b#", 42, "assistant", [{"type": "tool_use", "id": "t", "name": "run_commands", "input": {}}], **_USED),
+    message("c#", 43, "user", [_FAILED]),
+    message("d#", 44, "assistant", [{"type": "text", "text": "It fails"}], **_USED),
+]
+
+
+def manifest(name, **metadata):
+    about = {"session_id": name, "started_at": iso(T0 * 1000), "cwd": "/work/shop", "messages_path": "m"}
+    return about | {"version": 1, "metadata": metadata}
+
+
+def a_session_of_the_cli_and_its_fork():
+    first, fork = f"{T0 + 40}000_a", f"{T0 + 50}000_b"
+    files = {
+        f"{first}.messages.json": session(first, *MESSAGES),
+        f"{first}.json": manifest(first, title="Tests"),
+        f"{fork}.messages.json": session(fork, *MESSAGES, message("e", 51, "user", "Why?")),
+        f"{fork}.json": manifest(fork, fork={"forkedFromSessionId": first}),
+    }
+    rows = {
+        ABOUT: [("Tests", "/work/shop", None), (None, "/work/shop", first)],
+        "SELECT tool_name, is_error FROM tool_calls WHERE mine": [("run_commands", True)],
+    }
+    return Story(files, {first: ["Test it", "It fails"], fork: ["Why?"]}, {first: (20, 10, 0, 6)}, rows)
+
+
+ODD = task("t#", *BUSY[:2], *BUSY[3:5], BUSY[7])
+ODD_SESSION = [session("s#", *MESSAGES[:3]), manifest("s#", title="t")]
+STORIES = {
+    story.__name__: story()
+    for story in (
+        a_task_with_calls_and_a_question,
+        a_restored_checkpoint_sums_up_requests_of_which_one_was_seen,
+        a_session_of_the_cli_and_its_fork,
+    )
+}
