@@ -149,13 +149,20 @@ class Integrity(msgspec.Struct):
     bytes: int
 
 
-class Manifest(msgspec.Struct):
+class DayErasure(msgspec.Struct):
+    erasure_id: str
+    erased_at: str
+    previous_sha256: str
+
+
+class Manifest(msgspec.Struct, omit_defaults=True):
     schema_version: Literal["event_manifest.v1"]
     bus_schema_version: Literal["event.v1"]
     day: str
     daily_path: str
     counts: Counts
     integrity: Integrity
+    erasures: list[DayErasure] = []
 
 
 _encode, _encode_lines = msgspec.json.Encoder().encode, msgspec.json.Encoder().encode_lines
