@@ -218,7 +218,9 @@ def readers(chance, scratch):
         assert not (file.is_sound and codes), (file, faults)
         is_skipped = any(w.code == "FILE_NOT_READ" and file.name in w.source_uri for w in warnings)
         is_newer = any("a newer release" in fault.message and file.name in fault.source_uri for fault in faults)
-        if not (is_skipped or is_newer or codes & {"MALFORMED_INPUT", "UNRECOGNIZED_INPUT"}):  # these leave out a whole file
+        if not (
+            is_skipped or is_newer or codes & {"MALFORMED_INPUT", "UNRECOGNIZED_INPUT"}
+        ):  # these leave out a whole file
             assert file.untouched <= found, (file.untouched - found, "lost from a sound record", file, codes)
         if not (codes or warnings):
             assert file.touched <= found, (file.touched - found, "lost in silence", file)
