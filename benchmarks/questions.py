@@ -71,7 +71,8 @@ async def _through_mcp(bus: Path, word: str, others: list[str], command: Cost) -
             return (time.perf_counter() - start) / command.seconds
 
         await against_the_command(word)
-        again, new = ([await against_the_command(text) for text in texts] for texts in ([word] * len(others), others))
+        again = [await against_the_command(word) for _ in others]
+        new = [await against_the_command(other) for other in others]
     row("The same search again through MCP, against the command", None, Figure(median(again), "×", 0.5))
     row("A search for another word through MCP, against the command", None, Figure(median(new), "×"))
 
