@@ -37,3 +37,15 @@ def remembered(
         return answer
 
     return ask
+
+
+def shadow_small_views(connection: DuckDBPyConnection) -> None:
+    """Nearly every question reads these two. Their rows are worked out once, and this connection reads those."""
+    for view, rows in _small_views(connection).items():
+        connection.register(view, rows)
+
+
+@remembered
+def _small_views(connection: DuckDBPyConnection) -> dict[str, Any]:
+    sql = "SELECT * REPLACE (TRY_CAST(unpriced_tokens AS BIGINT) AS unpriced_tokens) FROM {}"  # Arrow has no HUGEINT
+    return {view: connection.sql(sql.format(view)).to_arrow_table() for view in ("conversations", "model_requests")}

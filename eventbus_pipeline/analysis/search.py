@@ -32,7 +32,7 @@ WITH texts AS (
     SELECT *, {count} AS found FROM texts WHERE {match}
 ), best AS (
     SELECT *, found / (found + 0.3 + 0.9 * strlen(text) / 1000)
-        * (1 + CAST(is_message AS INT)) * (1 + CAST(regexp_matches(text, {phrase}) AS INT)) AS score
+        * (1 + CAST(is_message AS INT)) * (1 + CAST({is_phrase} AS INT)) AS score
     FROM counted ORDER BY score DESC, ts DESC, event_id LIMIT {limit}
 )
 SELECT event_id, ts, role, source_system, conversation_id, title, revised, round(score, 3), text, is_call
@@ -86,7 +86,7 @@ def _best(
             chosen=on_events(connection, filters) + (f" AND role = {text_literal(role)}" if role else ""),
             match=" AND ".join(f"regexp_matches(text, {word})" for word in literals),
             count=" + ".join(f"len(regexp_extract_all(text, {word}))" for word in literals),
-            phrase=phrase,
+            is_phrase=f"regexp_matches(text, {phrase})" if len(words) > 1 else "true",
             limit=limit,
         )
     ).fetchall()

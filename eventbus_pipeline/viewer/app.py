@@ -16,6 +16,7 @@ from starlette.routing import Route
 from eventbus_pipeline.analysis.choices import wrong_usage
 from eventbus_pipeline.analysis.filters import origins
 from eventbus_pipeline.analysis.lookup import NotFoundError
+from eventbus_pipeline.analysis.remembering import shadow_small_views
 from eventbus_pipeline.analysis.templating import environment
 from eventbus_pipeline.contract.errors import Code, EventBusError, storage_errors
 from eventbus_pipeline.live.ports import LOOPBACK, listen
@@ -97,4 +98,5 @@ def _warm_up(folder: DataFolder) -> None:
     for name in environment(__package__).list_templates(["html"]):
         environment(__package__).get_template(name)
     with suppress(EventBusError), connected(folder) as connection:
+        shadow_small_views(connection)
         origins(connection, None)

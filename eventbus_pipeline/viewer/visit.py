@@ -13,6 +13,7 @@ from starlette.responses import HTMLResponse
 
 from eventbus_pipeline.analysis.choices import unknown_choice, wrong_usage
 from eventbus_pipeline.analysis.filters import Filters, Origin, origins
+from eventbus_pipeline.analysis.remembering import shadow_small_views
 from eventbus_pipeline.analysis.templating import rendered
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.warehouse.query import Standby, connected
@@ -59,6 +60,7 @@ class Visit:
     @contextmanager
     def connected(self, *, with_menus: bool = True) -> Iterator[DuckDBPyConnection]:
         with connected(self.folder) as connection:
+            shadow_small_views(connection)
             self.origins = origins(connection, None) if with_menus else []
             yield connection
 
