@@ -106,6 +106,7 @@ def test_a_command_keeps_its_state_however_long_it_reads(bus, monkeypatch):
         assert turns_seen(connection) == 1
 
 
+@pytest.mark.long
 def test_a_kill_between_two_renames_leaves_the_old_state_or_the_new(bus):
     growing = Growing(bus).write()
     bus.run()
@@ -126,6 +127,7 @@ def test_a_kill_between_two_renames_leaves_the_old_state_or_the_new(bus):
     assert (seen == sorted(seen), seen[:3], len(seen), bus.sql(TURNS)) == (True, [1] * 3, number - 1, [(2,) * 6])
 
 
+@pytest.mark.long
 def test_a_clock_that_was_set_back_hides_no_rows(bus, monkeypatch):
     growing, now = Growing(bus).write(), publishing._now_us
     bus.run()
@@ -152,7 +154,12 @@ def test_the_views_of_release_0_2_answer_until_they_are_replaced(bus):
 
 
 @pytest.mark.parametrize(
-    ("change", "number"), [("none", errno.ENOSPC), ("prices", errno.EROFS), ("no warehouse", errno.EACCES)]
+    ("change", "number"),
+    [
+        ("none", errno.ENOSPC),
+        pytest.param("prices", errno.EROFS, marks=pytest.mark.long),
+        pytest.param("no warehouse", errno.EACCES, marks=pytest.mark.long),
+    ],
 )
 def test_reading_commands_answer_from_a_copy_that_cannot_be_written(bus, tmp_path, change, number):
     Growing(bus).write()
@@ -167,10 +174,11 @@ def test_reading_commands_answer_from_a_copy_that_cannot_be_written(bus, tmp_pat
         ("query", "SELECT count(*), sum(cost_usd), (SELECT count(*) FROM days) FROM conversations"),
         ("search", "join", "--format", "json"),
         ("show", "growing"),
+        ("usage", "--format", "json"),
     ]
     expected, before = [bus.cli(*command).out for command in commands], copy.files("")
     shutil.rmtree(bus.root)
     with unwritable(copy.root, number):
         assert [copy.cli(*command).out for command in commands] == expected
-        assert copy.cli("export", "--out", tmp_path / "pages").code == 0
+        assert [copy.cli(name, "--out", tmp_path / name).code for name in ("export", "report")] == [0, 0]
     assert (copy.files(""), expected[0].split()[-3]) == (before, "14")

@@ -90,6 +90,7 @@ def test_search_finds_a_commit_by_its_full_hash_and_shows_arguments_as_text(work
     assert "new_string: a = 1 exact(a) end" in snippet
 
 
+@pytest.mark.long
 def test_search_marks_its_words_on_a_terminal(workshop):
     ours, theirs = pty.openpty()
     environment = os.environ | {"TERM": "xterm", "NO_COLOR": ""}

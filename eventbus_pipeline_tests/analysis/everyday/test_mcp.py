@@ -4,6 +4,7 @@ import json
 import re
 
 import anyio
+import pytest
 from mcp import Client, StdioServerParameters
 
 from eventbus_pipeline.analysis.filters import Filters
@@ -28,6 +29,7 @@ def talk(server, conversation):
     anyio.run(run)
 
 
+@pytest.mark.long
 def test_a_client_calls_every_tool_and_gets_the_commands_answers(workshop):
     def of_command(*arguments):
         return json.loads(workshop.cli(*arguments, "--format", "json").out)
