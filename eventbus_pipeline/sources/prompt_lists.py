@@ -20,8 +20,12 @@ class Listed(NamedTuple):
     """The log has more text than this, such as what was pasted."""
 
 
-def offer_listed(sink: Sink, source_system: str, prompt: Listed) -> None:
-    """The warehouse shows it as a message only if no log has it."""
+def offer_listed(sink: Sink, source_system: str, prompt: Listed, began_ms: dict[str, int] | None = None) -> None:
+    """The warehouse shows it as a message only if no log has it.
+
+    Older lists name no conversation. Their prompts of one day in one folder then make one. Two people may have the
+    same folder, so it is named by the time of its first prompt, which `began_ms` keeps.
+    """
     time_ms = time_or_none(prompt.time)
     if not prompt.text:
         sink.skip("empty_prompt")
@@ -29,9 +33,11 @@ def offer_listed(sink: Sink, source_system: str, prompt: Listed) -> None:
     if time_ms is None:
         sink.reject(Code.TIMESTAMP_OUT_OF_RANGE, "The listed prompt has no readable time.")
         return
-    # Older lists name no conversation. Their prompts of one day in one folder then make one.
     conversation_id = prompt.conversation_id or "history-" + sha_key(prompt.project or "", str(time_ms // DAY_MS))[:16]
     record_id = sha_key(conversation_id, str(time_ms), prompt.text)
+    if not prompt.conversation_id and began_ms is not None:
+        first_ms = began_ms.setdefault(conversation_id, time_ms)
+        conversation_id = "history-" + sha_key(conversation_id, str(first_ms))[:16]
     facts = Facts(stand_in="abridged" if prompt.is_abridged else "whole", copied=not prompt.conversation_id)
     maker = EventMaker(Source(source_system, record_id, sink.source_uri), conversation_id, time_ms, facts)
     event = maker.event(Piece("text", "user", prompt.text), event_id(source_system, "history", record_id))

@@ -366,6 +366,17 @@ def words_typed_on_refusing_a_call():
     return Story(files_of(log), {"refused": ["Tidy up", "Keep the logs.\n\nAll.", "Kept"]})
 
 
+def the_old_lists_of_two_people_with_the_same_folder():
+    def listed(*seconds):
+        return lines(
+            *({"display": f"At {at}", "timestamp": (T0 + at) * 1000, "project": "/work/same"} for at in seconds)
+        )
+
+    sql = "SELECT messages FROM conversations WHERE project = '/work/same' ORDER BY started_at"
+    files = {"ada/history.jsonl": listed(1, 3, 5), "bob/history.jsonl": listed(2, 4)}
+    return Story(files, {"none": []}, rows={sql: [(3,), (2,)]})
+
+
 STORIES = {
     story.__name__: story()
     for story in (
@@ -391,5 +402,6 @@ STORIES = {
         rewinds_that_no_prompt_follows,
         tokens_of_sub_agents_in_progress_lines,
         words_typed_on_refusing_a_call,
+        the_old_lists_of_two_people_with_the_same_folder,
     )
 }

@@ -17,9 +17,7 @@ _HOME = Home(
 
 FORMATS = (
     Format(SYSTEM, 3, recognises, Reader, is_log=True, home=_HOME),
-    Format(
-        f"{SYSTEM}_history", 1, side_files.is_listed, lambda sink: partial(side_files.read_listed, sink), is_log=True
-    ),
+    Format(f"{SYSTEM}_history", 2, side_files.is_listed, side_files.ListReader, is_log=True),
     Format(
         f"{SYSTEM}_saved_result",
         version=1,

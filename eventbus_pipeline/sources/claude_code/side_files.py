@@ -3,9 +3,11 @@
 import re
 from typing import Any
 
+import msgspec
+
 from eventbus_pipeline.contract.json_input import ANY, as_object, as_text
 from eventbus_pipeline.contract.readings import Note
-from eventbus_pipeline.sources.base import Sink
+from eventbus_pipeline.sources.base import LogReader, Sink
 from eventbus_pipeline.sources.claude_code.records import SYSTEM
 from eventbus_pipeline.sources.prompt_lists import Listed, offer_listed
 
@@ -18,16 +20,30 @@ def is_listed(record: dict[str, Any]) -> bool:
     return {"display", "timestamp"} <= record.keys() and not record.keys().isdisjoint(("project", "pastedContents"))
 
 
-def read_listed(sink: Sink, data: bytes) -> None:
+class _Memory(msgspec.Struct):
+    began_ms: dict[str, int] = msgspec.field(default_factory=dict)
+
+
+class ListReader(LogReader):
+    memory: _Memory
+
+    def __init__(self, sink: Sink) -> None:
+        self._sink, self.memory = sink, _Memory()
+
+    def __call__(self, data: bytes) -> None:
+        line = as_object(self._sink.decode(data, ANY))
+        if "display" in line:
+            offer_listed(self._sink, SYSTEM, _listed(line), self.memory.began_ms)
+        else:
+            self._sink.unknown("line without display", skipped=True)
+
+
+def _listed(line: dict[str, Any]) -> Listed:
     """Newer versions keep only a hash of what was pasted."""
-    line = as_object(sink.decode(data, ANY))
-    if "display" not in line:
-        sink.unknown("line without display", skipped=True)
-        return
     pasted, display = as_object(line.get("pastedContents")), as_text(line.get("display")) or ""
     text = _PASTED.sub(lambda found: as_text(as_object(pasted.get(found[1])).get("content")) or found[0], display)
     session, project = as_text(line.get("sessionId")), as_text(line.get("project"))
-    offer_listed(sink, SYSTEM, Listed(text, line.get("timestamp"), session, project, bool(_PASTED.search(display))))
+    return Listed(text, line.get("timestamp"), session, project, bool(_PASTED.search(display)))
 
 
 def is_saved_result(name: str) -> bool:
