@@ -38,6 +38,8 @@ class Note(msgspec.Struct, gc=False, omit_defaults=True):
     """The event at the end of the branch on screen."""
     project: str | None = None
     git_branch: str | None = None
+    repository: str | None = None
+    """The address of its remote, without credentials."""
     parent_conversation_id: str | None = None
     is_continuation: bool = False
     """It carries on from another conversation, which the file does not name."""

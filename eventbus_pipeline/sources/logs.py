@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 
 from eventbus_pipeline.contract.errors import Code
-from eventbus_pipeline.contract.json_input import as_text
+from eventbus_pipeline.contract.json_input import as_string, as_text
 from eventbus_pipeline.contract.times import time_or_none
 from eventbus_pipeline.contract.wire import Event, Facts, Source
 from eventbus_pipeline.sources.base import Sink
@@ -62,6 +62,12 @@ def is_newer(sink: Sink, version: object, known: int) -> bool:
         cause = f"It is not of version {known}: a newer release made it. Upgrade eventbus-pipeline."
         sink.reject(Code.SCHEMA_VIOLATION, cause)
     return version != known
+
+
+def repository_of(address: object) -> str | None:
+    """Without the name and password that may stand before its host, and without a query."""
+    scheme, slashes, rest = as_string(address).partition("?")[0].rpartition("://")
+    return scheme + slashes + rest.rpartition("@")[2] or None
 
 
 def type_name(value: object, otherwise: str = "untyped") -> str:

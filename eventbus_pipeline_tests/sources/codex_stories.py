@@ -320,6 +320,13 @@ def the_thread_of_a_review():
     return Story(files_of("reviewer", log), {log.id: []}, rows=rows)
 
 
+def a_checkout_that_is_named_by_its_remote():
+    log = CodexLog("remote", cwd="/work/copy", git={"repository_url": "https://ada:secret@example.com/ada/till.git"})
+    log.turn("Where", "Here")
+    rows = {"SELECT project_name FROM conversations WHERE mine": [("till",)]}
+    return Story({"rollout-remote.jsonl": log}, {log.id: ["Where", "Here"]}, rows=rows)
+
+
 STORIES = {
     story.__name__: story()
     for story in (
@@ -344,5 +351,6 @@ STORIES = {
         a_folder_in_the_context_and_calls_that_never_ran,
         imports_whose_original_is_there_or_gone,
         the_thread_of_a_review,
+        a_checkout_that_is_named_by_its_remote,
     )
 }

@@ -10,6 +10,7 @@ from eventbus_pipeline.contract.readings import Note, xxh3_of
 from eventbus_pipeline.contract.times import time_or_none
 from eventbus_pipeline.sources.codex.content import folder_in
 from eventbus_pipeline.sources.codex.records import SYSTEM
+from eventbus_pipeline.sources.logs import repository_of
 
 _UUID = re.compile(r"([0-9a-f]{8})-([0-9a-f]{4})-([0-9a-f])[0-9a-f]{3}-[0-9a-f]{4}-[0-9a-f]{12}", re.IGNORECASE)
 _JOBS = {"review": "Review", "guardian": "Review of requests for approval", "compact": "Compaction"}
@@ -58,8 +59,9 @@ class Thread(msgspec.Struct):
         thread.has_past, thread.is_unnamed_review = bool(parent or base), agent == "review"
         thread.is_copying, thread.may_copy = bool(forked_from and not base), bool((forked_from or spawner) and not base)
         thread.trusts_turns, thread.last_ms = not thread.may_copy, now_ms or 0
-        project, branch = as_text(meta.get("cwd")), as_text(as_object(meta.get("git")).get("branch"))
-        note = Note(SYSTEM, own, now_ms, project=project, git_branch=branch, parent_conversation_id=parent)
+        project, git = as_text(meta.get("cwd")), as_object(meta.get("git"))
+        note = Note(SYSTEM, own, now_ms, project=project, parent_conversation_id=parent)
+        note.git_branch, note.repository = as_text(git.get("branch")), repository_of(git.get("repository_url"))
         thread.has_folder = project is not None
         if title := _JOBS.get(str(as_object(agent).get("other", agent))):
             note.title, note.title_rank = title, -2

@@ -13,7 +13,7 @@ from eventbus_pipeline.sources.base import LogReader, Sink
 from eventbus_pipeline.sources.claude_blocks import piece_ids
 from eventbus_pipeline.sources.copilot_cli.events import SYSTEM, Becomes, meaning_of, pieces_of
 from eventbus_pipeline.sources.copilot_cli.usage import Sitting, Usage, counts_of
-from eventbus_pipeline.sources.logs import LogMemory, skip_record, type_of
+from eventbus_pipeline.sources.logs import LogMemory, repository_of, skip_record, type_of
 from eventbus_pipeline.sources.piece import EventMaker, Piece, add_facts, aside
 from eventbus_pipeline.sources.tree import ROOT, Lineage
 
@@ -68,8 +68,9 @@ class Reader(LogReader):
         if meaning_of(kind) is Becomes.START and not thread and (session := as_text(body.get("sessionId"))):
             memory.session, memory.began_ms, memory.threads = session, memory.clock.now_ms or 0, {}
             context = as_object(body.get("context"))
-            project, branch = as_text(context.get("cwd")), as_text(context.get("branch"))
-            self._sink.note(Note(SYSTEM, session, memory.clock.now_ms, project=project, git_branch=branch))
+            note = Note(SYSTEM, session, memory.clock.now_ms, project=as_text(context.get("cwd")))
+            note.git_branch, note.repository = as_text(context.get("branch")), repository_of(context.get("repository"))
+            self._sink.note(note)
         forked = _FORKED_FROM.match(as_string(body.get("message"))) if body.get("infoType") == "fork" else None
         if forked and memory.session and not is_copy:
             self._sink.note(Note(SYSTEM, memory.session, parent_conversation_id=forked[1]))

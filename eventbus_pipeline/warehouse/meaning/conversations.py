@@ -10,6 +10,7 @@ class About(NamedTuple):
     title: str | None
     project: str | None
     git_branch: str | None
+    repository: str | None
     parent_conversation_id: str | None
 
 
@@ -44,7 +45,8 @@ def about(rows: list[Row], notes: list[Note], parent: str | None, events: dict[s
     placed.sort(key=lambda note: (note.at_ms is None, note.at_ms or 0, note.project or "", note.git_branch or ""))
     project = next((note.project for note in placed if note.project), None)
     branch = next((note.git_branch for note in placed if note.git_branch), None)
-    return About(title, project, branch, parent or _lender(rows, events))
+    repository = next((note.repository for note in placed if note.repository), None)
+    return About(title, project, branch, repository, parent or _lender(rows, events))
 
 
 def _lender(rows: list[Row], events: dict[str, Decided]) -> str | None:
