@@ -324,7 +324,7 @@ def a_checkout_that_is_named_by_its_remote():
     log = CodexLog("remote", cwd="/work/copy", git={"repository_url": "https://ada:secret@example.com/ada/till.git"})
     log.turn("Where", "Here")
     rows = {"SELECT project_name FROM conversations WHERE mine": [("till",)]}
-    return Story({"rollout-remote.jsonl": log}, {log.id: ["Where", "Here"]}, rows=rows)
+    return Story(files_of("remote", log), {log.id: ["Where", "Here"]}, rows=rows)
 
 
 STORIES = {
