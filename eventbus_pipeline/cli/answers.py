@@ -65,7 +65,7 @@ def print_usage(usage: Usage, zone: str) -> None:
     def figures(spent: Spent) -> Row:
         return [*(Figure(f"{n:,}" if has_room else compact(n)) for n in spent.counts), Figure(spent.short_cost)]
 
-    rows = [[*("-" if key is None else key for key in keys), *figures(spent)] for keys, spent in usage.rows.items()]
+    rows = [[*map(_key_cell, usage.by, keys), *figures(spent)] for keys, spent in usage.rows.items()]
     caches = ["cache read", "cache write"] if has_room else ["c. read", "c. write"]
     total = ["Total", *[""] * (len(usage.by) - 1), *figures(usage.total)]
     print_table([*usage.by, "input", "output", *caches, "cost"], rows, total=total)
@@ -73,6 +73,11 @@ def print_usage(usage: Usage, zone: str) -> None:
     if unpriced := usage.total.unpriced_tokens:
         models = ", ".join(usage.unpriced_models)
         print_note(f"The cost leaves out {unpriced:,} unpriced tokens, of {models}. prices.toml can give their prices.")
+
+
+def _key_cell(name: str, value: object) -> object:
+    """Models and branches differ mostly at their ends."""
+    return "-" if value is None else Tail(value) if name in ("model", "branch") else value
 
 
 def print_changes(changes: list[Change], zone: str, data_flag: str) -> None:
