@@ -26,6 +26,7 @@ class Settings:
     read_every_seconds: int = 600
     history_runs: int = 1000
     mask_credentials: bool = True
+    mask_secrets: bool = False
 
     @classmethod
     def from_env(cls) -> "Settings":
