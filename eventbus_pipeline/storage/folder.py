@@ -14,14 +14,16 @@ T = TypeVar("T")
 StrPath = str | os.PathLike[str]
 
 JOURNAL = "journal/journal.sqlite"
+SWAP = "erasing"
+HARMLESS = "harmless_secrets.json"
 OWNERS = "owners.json"
-SETTINGS = (OWNERS,)
+SETTINGS = (OWNERS, HARMLESS)
 """Beside these, the person may write files that end in `.toml`."""
 OWN_PRICES = "prices.toml"
 OWN_NAMES = (
     *("inbox", "raw", "ledger", "journal", "waivers", "eventbus", "run_records", "quarantine"),
     *("staged", "warehouse", "state", "locks", "tmp", "dagster", "events.duckdb", "events.duckdb.wal"),
-    *("health", "held_back", *SETTINGS),
+    *("health", "held_back", SWAP, *SETTINGS),
 )
 
 

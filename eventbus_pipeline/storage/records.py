@@ -15,6 +15,7 @@ from eventbus_pipeline.storage.files import names_in, publish, signature, write_
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import sweep, workspace
 from eventbus_pipeline.storage.run import Run
+from eventbus_pipeline.storage.swap import finish_swap
 from eventbus_pipeline.storage.workers import Workers
 
 _SHORTEST_ID = 4
@@ -37,6 +38,7 @@ def recording(
     settings = Settings.from_env()
     run_id = run_id or new_run_id()
     with storage_errors():
+        finish_swap(folder)
         folder.prepare()
         record = read_record(folder, run_id) if folder.run_record(run_id).exists() else _new_record(run_id, command)
     record.errors = [] if record.finished_at else [fault for fault in record.errors if fault != _UNFINISHED]
