@@ -70,7 +70,7 @@ def _slices_held(month: Month, day: str, result: Committed) -> int | None:
         return len(found.prefixes) - 1 if found else 0
     if not found or not isinstance(manifest, Manifest) or history_objection(month, day, found):
         return None
-    sealed = slices_sealed(manifest, day, slices, found)
+    sealed = slices_sealed(manifest, day, slices, found, month.erasures[day])
     return None if sealed == len(slices) else sealed
 
 
@@ -90,7 +90,8 @@ def _drafts(month: Month, day: str, held: int, reader: BatchReader, scratch: Pat
             file.write(data)
             if len(slices) > 1:
                 digest.update(data)
-    manifest = predicted_manifest(day, slices, slices[0].sha256 if len(slices) == 1 else digest.hexdigest())
+    sha256 = slices[0].sha256 if len(slices) == 1 else digest.hexdigest()
+    manifest = predicted_manifest(day, slices, sha256, month.erasures[day])
     manifest_draft = scratch / month.folder.manifest(day).name
     manifest_draft.write_bytes(encode_document(manifest))
     result.written[day] = manifest.integrity

@@ -71,6 +71,8 @@ def _examine(month: Month, day: str) -> Examined:
         result.faults += manifest_faults(manifest, day, roles, found.sha256, found.size)
     if found and month.with_ledger and (cause := history_objection(month, day, found)):
         result.faults.append(fault(Check.ONLY_APPENDED, day, cause))
+    if isinstance(manifest, Manifest) and month.with_ledger and manifest.erasures != month.erasures[day]:
+        result.faults.append(fault(Check.ONLY_APPENDED, day, "The manifest's erasures are not those of the ledger."))
     if found and not result.faults:
         result.seal = Seal(found.sha256, found.size, dict(roles), signatures, month.ledger_entries, parts)
     elif month.ledger_entries and is_unfinished(month, day, manifest, found):
@@ -108,5 +110,5 @@ def is_unfinished(month: Month, day: str, manifest: Manifest | Fault, found: Mea
         return found is None and no_manifest
     if isinstance(manifest, Fault):
         return no_manifest
-    sealed = slices_sealed(manifest, day, month.slices.get(day, []), found)
+    sealed = slices_sealed(manifest, day, month.slices.get(day, []), found, month.erasures[day])
     return sealed is not None and sealed < len(found.prefixes) - 1

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from eventbus_pipeline.bus.seals import SEALS, Seal, binding_seals
 from eventbus_pipeline.contract.times import Window
+from eventbus_pipeline.contract.wire import DayErasure
 from eventbus_pipeline.ledger.entry import Slice, entry_path
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.folder import DataFolder
@@ -25,7 +26,8 @@ class Month:
     seals: dict[str, Seal]
     ledger_entries: int
     window: Window
-    with_ledger: bool = True
+    with_ledger: bool
+    erasures: dict[str, list[DayErasure]]
 
     @contextmanager
     def locked(self) -> Iterator[tuple["Month", Path]]:
@@ -45,10 +47,15 @@ def months(run: Run, ledger: Ledger, days: list[str], *, with_ledger: bool = Tru
     seals = binding_seals(ledger, SEALS.load(run.folder))
     window = Window.since(min([run.settings.first_day, *ledger.days]))  # what was admitted stays in range
     run.workers.expect(sum(map(ledger.bytes_of, days)))
-    found = []
+    found, erasures = [], dict[str, list[DayErasure]]()
+    for erasure in ledger.erasures():
+        for changed in erasure.days:
+            said = DayErasure(erasure.erasure_id, erasure.erased_at, changed.old_sha256)
+            erasures.setdefault(changed.day, []).append(said)
     for _, group in groupby(sorted(days), key=lambda day: day[:7]):
         mine = list(group)
         slices = {day: ledger.slices_of(day) for day in mine}
         sealed = {day: seals[day] for day in mine if day in seals}
-        found.append(Month(run.folder, mine, slices, sealed, ledger.size, window, with_ledger))
+        erased = {day: erasures.get(day, []) for day in mine}
+        found.append(Month(run.folder, mine, slices, sealed, ledger.size, window, with_ledger, erased))
     return found

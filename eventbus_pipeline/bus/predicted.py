@@ -5,7 +5,15 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import BinaryIO
 
-from eventbus_pipeline.contract.wire import EVENT_VERSION, MANIFEST_VERSION, ROLES, Counts, Integrity, Manifest
+from eventbus_pipeline.contract.wire import (
+    EVENT_VERSION,
+    MANIFEST_VERSION,
+    ROLES,
+    Counts,
+    DayErasure,
+    Integrity,
+    Manifest,
+)
 from eventbus_pipeline.ledger.entry import Slice
 from eventbus_pipeline.storage.files import blocks
 from eventbus_pipeline.storage.folder import daily_path
@@ -43,16 +51,18 @@ def measure(file: BinaryIO, slices: list[Slice]) -> Measure:
     return found
 
 
-def predicted_manifest(day: str, slices: list[Slice], sha256: str) -> Manifest:
+def predicted_manifest(day: str, slices: list[Slice], sha256: str, erasures: list[DayErasure]) -> Manifest:
     roles = sum((Counter(piece.roles) for piece in slices), Counter[str]())
     counts = Counts(roles.total(), {role: roles[role] for role in ROLES})
     integrity = Integrity(sha256, sum(piece.bytes for piece in slices))
-    return Manifest(MANIFEST_VERSION, EVENT_VERSION, day, daily_path(day), counts, integrity)
+    return Manifest(MANIFEST_VERSION, EVENT_VERSION, day, daily_path(day), counts, integrity, erasures)
 
 
-def slices_sealed(manifest: Manifest, day: str, slices: list[Slice], found: Measure) -> int | None:
+def slices_sealed(
+    manifest: Manifest, day: str, slices: list[Slice], found: Measure, erasures: list[DayErasure]
+) -> int | None:
     """How many of the file's slices the manifest vouches for. None if no commit would have written it."""
     if manifest.integrity.sha256 not in found.prefixes:
         return None
     count = found.prefixes.index(manifest.integrity.sha256)
-    return count if manifest == predicted_manifest(day, slices[:count], manifest.integrity.sha256) else None
+    return count if manifest == predicted_manifest(day, slices[:count], manifest.integrity.sha256, erasures) else None

@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import ExitStack, suppress
 from datetime import date
 from typing import BinaryIO
 
@@ -17,7 +18,7 @@ from eventbus_pipeline.contract.models import Event, Manifest
 from eventbus_pipeline.contract.times import LAST_MS, Window, checked_day
 from eventbus_pipeline.ledger.entry import slices_in_chain
 from eventbus_pipeline.storage.files import blocks
-from eventbus_pipeline.storage.folder import DataFolder, StrPath
+from eventbus_pipeline.storage.folder import SWAP, DataFolder, StrPath
 
 
 class BusReader:
@@ -25,6 +26,8 @@ class BusReader:
 
     def __init__(self, data: StrPath | None = None) -> None:
         self._folder = DataFolder.at(data)
+        self._erasing = DataFolder(self._folder / SWAP)
+        """Where an erasure that is committed has its files, until they are in their places."""
 
     def days(self) -> list[date]:
         """The days that have a manifest, in order."""
@@ -37,18 +40,32 @@ class BusReader:
     def events(self, day: date | str) -> Iterator[Event]:
         """The day's events, in the file's order. The whole day is checked before the first is yielded."""
         day = checked_day(day)
-        manifest = self._manifest(day)  # first, because a writer replaces it last
-        with storage_errors():
-            if not self._folder.day_file(day).exists():
-                raise EventBusError(fault(Check.DAY_FILE_PRESENT, day, "The day file is missing."))
-            with self._folder.day_file(day).open("rb") as file:
-                size = self._checked_size(file, day, manifest)
-                for line in lines_of(file, size):
-                    yield Event.model_validate(msgspec.json.decode(line))
+        with storage_errors(), ExitStack() as opened:
+            file, size = self._checked(day, opened)
+            for line in lines_of(file, size):
+                yield Event.model_validate(msgspec.json.decode(line))
+
+    def _checked(self, day: str, opened: ExitStack) -> tuple[BinaryIO, int]:
+        """If an erasure has come between the manifest and the file, both are read again."""
+        while True:
+            manifest = self._manifest(day)  # first, because a writer replaces it last
+            try:
+                file = opened.enter_context(self._open(day))
+                return file, self._checked_size(file, day, manifest)
+            except EventBusError:
+                if self._manifest(day).erasures == manifest.erasures:
+                    raise
+
+    def _open(self, day: str) -> BinaryIO:
+        for folder in (self._erasing, self._folder):
+            with suppress(FileNotFoundError):
+                return folder.day_file(day).open("rb")
+        raise EventBusError(fault(Check.DAY_FILE_PRESENT, day, "The day file is missing."))
 
     def _manifest(self, day: str) -> wire.Manifest:
         with storage_errors():
-            manifest = load_manifest(self._folder, day)
+            if isinstance(manifest := load_manifest(self._erasing, day), Fault):
+                manifest = load_manifest(self._folder, day)
         if isinstance(manifest, Fault):
             raise error_for(manifest)
         return manifest

@@ -6,7 +6,7 @@ from eventbus_pipeline.contract.errors import EventBusError, Fault
 from eventbus_pipeline.contract.times import days_between
 from eventbus_pipeline.ledger.entry import Entry, read_chain
 from eventbus_pipeline.ledger.index import Ledger
-from eventbus_pipeline.ledger.mend import batch_faults
+from eventbus_pipeline.ledger.mend import batch_faults, filter_faults
 from eventbus_pipeline.ledger.raw import raw_faults
 from eventbus_pipeline.storage.run import Run
 
@@ -23,4 +23,6 @@ def bus_faults(run: Run, first: str | None = None, last: str | None = None, *, d
     first, last = first or min(known, default=last), last or max(known, default=first)
     days = days_between(first, last) if first and last else []
     faults += [fault for result in examine_days(run, ledger, days, with_ledger=deep) for fault in result.faults]
-    return faults + (batch_faults(ledger, entries) + raw_faults(run.folder, ledger.retained()) if deep else [])
+    if deep:
+        faults += [*batch_faults(ledger, entries), *filter_faults(ledger), *raw_faults(run.folder, ledger.retained())]
+    return faults

@@ -73,6 +73,14 @@ class Integrity(Contract):
     bytes: int = Field(description="The size of the day file.")
 
 
+class DayErasure(Contract):
+    """An erasure that rewrote the day file."""
+
+    erasure_id: str
+    erased_at: str = Field(description="ISO 8601, in UTC.")
+    previous_sha256: str = Field(description="The day file's hash before it.")
+
+
 class Manifest(Contract):
     """The seal on one day file."""
 
@@ -82,6 +90,9 @@ class Manifest(Contract):
     daily_path: str = Field(description="The day file, relative to the data folder.")
     counts: Counts
     integrity: Integrity
+    erasures: list[DayErasure] = Field(
+        [], description="Whoever read the day before the last of these must drop that copy, and read it again."
+    )
 
 
 def explain(error: ValidationError, prefix: str = "") -> str:

@@ -97,6 +97,12 @@ class BatchReader:
             raise BatchLostError(number)
         return data
 
+    def compressed(self, number: int, sha256: str) -> Frame:
+        """To be copied into another batch. This alone is not checked."""
+        with self._open(number) as (descriptor, contents):
+            offset, size = contents.frames[sha256]
+            return Frame(sha256, os.pread(descriptor, size, offset))
+
     def reading_frames(self, entry: Entry) -> list[str]:
         if not entry.is_v1:
             return entry.readings

@@ -55,6 +55,14 @@ class Snapshot(msgspec.Struct, omit_defaults=True):
     """The keys of the rejects that a waiver left out. Before version 3 there is only their number, in `skipped`."""
     counts_from_start: bool = False
     """A record's place is its offset in the whole file. Before version 3 it was that in the part that was new."""
+    kept_bytes: int | None = None
+    """Its size once the filter has been over it, if that changed it or the file that it continues."""
+    erased: int = 0
+    """How many of its records the filter took out."""
+
+    @property
+    def size_in_raw(self) -> int:
+        return self.bytes if self.kept_bytes is None else self.kept_bytes
 
 
 class Slice(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -72,6 +80,29 @@ class Slice(msgspec.Struct, frozen=True, omit_defaults=True):
     @property
     def events(self) -> int:
         return sum(self.roles.values())
+
+
+class ChangedDay(msgspec.Struct):
+    day: str
+    old_sha256: str
+    new_sha256: str
+
+
+class Erasure(msgspec.Struct, kw_only=True):
+    """The entries before the one that has this were written anew, without what was erased."""
+
+    schema_version: str = "erasure.v1"
+    erasure_id: str
+    erased_at: str
+    reason: str
+    kind: str
+    conversations: int
+    events: int
+    days: list[ChangedDay]
+    old_head_sha256: str
+    filter_sha256: str
+    applies: list[str] = []
+    """The erasures of other data folders that this one repeats."""
 
 
 class Entry(msgspec.Struct, omit_defaults=True, kw_only=True):
@@ -92,6 +123,7 @@ class Entry(msgspec.Struct, omit_defaults=True, kw_only=True):
     """Earlier slices that neither their batch nor their day file has any more."""
     recovers: list[str] = []
     """Runs whose own entries were lost, and whose inputs have been taken out of `raw` again."""
+    erasure: Erasure | None = None
 
     @property
     def is_v1(self) -> bool:

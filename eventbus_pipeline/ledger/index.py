@@ -20,6 +20,7 @@ from eventbus_pipeline.contract.wire import json_text
 from eventbus_pipeline.ledger.entry import (
     LEDGER_VERSION,
     Entry,
+    Erasure,
     Rules,
     Slice,
     Snapshot,
@@ -28,8 +29,9 @@ from eventbus_pipeline.ledger.entry import (
 )
 from eventbus_pipeline.ledger.index_tables import SCHEMA, VERSION, index_entry
 from eventbus_pipeline.storage.files import make_folder, names_in, sha256_of, signature, write_atomically
-from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.storage.folder import SWAP, DataFolder
 from eventbus_pipeline.storage.locks import locked
+from eventbus_pipeline.storage.swap import finish_swap, is_swapping
 
 _INDEX = "state/ledger.sqlite"
 _ENTRIES_CHECKED = 16
@@ -61,7 +63,10 @@ class Ledger:
     @classmethod
     def load(cls, folder: DataFolder) -> "Ledger":
         """Raises if an entry that it has to read is damaged, or of a newer version."""
+        finish_swap(folder)
         with locked(folder, "ledger"):
+            if is_swapping(folder):  # it began, and was killed, just now
+                raise OSError(None, "An erasure was interrupted a moment ago", SWAP)
             if folder.read_only:
                 return cls(folder)._caught_up()
             path = make_folder(folder / "state") / Path(_INDEX).name
@@ -103,6 +108,10 @@ class Ledger:
     def trust(self) -> None:
         with locked(self.folder, "ledger"):
             self._column("UPDATE last_seen SET is_suspect = 0")
+
+    def erasures(self) -> list[Erasure]:
+        found = self._column("SELECT erasure FROM erasures WHERE entry <= ? ORDER BY entry", self.size)
+        return [msgspec.json.decode(text, type=Erasure) for text in found]
 
     def has_run(self, run_id: str) -> bool:
         return bool(self._column("SELECT 1 FROM runs WHERE run_id = ?", run_id))
@@ -185,7 +194,7 @@ class Ledger:
         return self._days[day][1] if day in self._days else 0
 
     def given_up_at(self, day: str) -> int:
-        """The last entry that gave up a slice of the day, or 0."""
+        """The last entry that gave up or erased lines of the day, or 0."""
         return self._days[day][2] if day in self._days else 0
 
     def slices_of(self, day: str) -> list[Slice]:

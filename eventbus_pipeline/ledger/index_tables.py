@@ -15,6 +15,7 @@ CREATE TABLE slices (day, entry, sha256, slice);
 CREATE TABLE days (day PRIMARY KEY, bytes, events, given_up_at) WITHOUT ROWID;
 CREATE TABLE snapshots (
     sha256 UNIQUE, head, name, uri, base, continues, readers, unknown_types, waived_in, run_id, snapshot);
+CREATE TABLE erasures (entry INTEGER PRIMARY KEY, erasure);
 CREATE TABLE runs (run_id PRIMARY KEY) WITHOUT ROWID;
 CREATE TABLE last_seen (signatures, is_suspect);
 INSERT INTO last_seen VALUES ('', 1);
@@ -46,6 +47,12 @@ def index_entry(connection: sqlite3.Connection, entry: Entry, sha256: str) -> No
         connection.execute("DELETE FROM slices WHERE (day, entry, sha256) = (?, ?, ?)", _slice_row(piece)[:3])
         sql = "UPDATE days SET bytes = bytes - ?, events = events - ?, given_up_at = ? WHERE day = ?"
         connection.execute(sql, [piece.bytes, piece.events, entry.number, piece.day])
+    if entry.erasure:
+        connection.execute("INSERT INTO erasures VALUES (?, ?)", [entry.number, json_text(entry.erasure)])
+        connection.executemany(
+            "INSERT INTO days VALUES (?1, 0, 0, ?2) ON CONFLICT (day) DO UPDATE SET given_up_at = ?2",
+            [(changed.day, entry.number) for changed in entry.erasure.days],
+        )
     if entry.starts_over:
         connection.execute("UPDATE snapshots SET readers = json_object(json_extract(snapshot, '$.format'), 0)")
     connection.executemany("INSERT INTO slices VALUES (?, ?, ?, ?)", map(_slice_row, entry.slices))

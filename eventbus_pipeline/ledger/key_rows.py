@@ -123,8 +123,12 @@ def imported_row(line: dict[str, Any]) -> bytes:
     )
 
 
+def note_key(note: Note) -> bytes:
+    return xxh3_128_digest(_encode(note))
+
+
 def note_row(note: Note, source: int, serial: int = 0) -> bytes:
-    return _ROW.pack(xxh3_128_digest(_encode(note)), 0, 0, subject_key(note), 0, source, serial, Flag.NOTE)
+    return _ROW.pack(note_key(note), 0, 0, subject_key(note), 0, source, serial, Flag.NOTE)
 
 
 def row_of(serial: int, reading: Reading) -> bytes:

@@ -15,10 +15,11 @@ from typing import TYPE_CHECKING
 
 from eventbus_pipeline.contract.errors import Code, Fault
 from eventbus_pipeline.contract.wire import encode_line
+from eventbus_pipeline.filters.rules import filter_lost, filter_path
 from eventbus_pipeline.ledger.batches import BATCHES, BatchLostError, BatchReader, Frame, batch_path, writing_batch
 from eventbus_pipeline.ledger.entry import Entry, Slice, read_entry
 from eventbus_pipeline.ledger.index import Ledger
-from eventbus_pipeline.storage.files import names_in, place
+from eventbus_pipeline.storage.files import names_in, place, sha256_of
 from eventbus_pipeline.storage.progress import Progress
 
 if TYPE_CHECKING:
@@ -133,3 +134,13 @@ def batch_fault(ledger: Ledger, entry: Entry) -> Fault | None:
         remedy = "Restore it from a backup. Or delete it, and `eventbus run` makes it again."
         return Fault(Code.MANIFEST_MISMATCH, message, remedy, source_uri=batch_path(entry.number))
     return None
+
+
+def filter_faults(ledger: Ledger) -> list[Fault]:
+    """Without an erasure's filter, what it erased would come back."""
+    paths = {filter_path(erasure.erasure_id): erasure.filter_sha256 for erasure in ledger.erasures()}
+    return [
+        filter_lost(path)
+        for path, sha256 in paths.items()
+        if not (ledger.folder / path).is_file() or sha256_of(ledger.folder / path) != sha256
+    ]

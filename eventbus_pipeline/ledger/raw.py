@@ -15,13 +15,16 @@ from typing import BinaryIO, Final
 import msgspec
 import zstandard
 
-from eventbus_pipeline.contract.errors import Code, Fault
+from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.versions import require_version
 from eventbus_pipeline.ledger.differences import Copy, differences, rejoined
 from eventbus_pipeline.ledger.entry import Snapshot
 from eventbus_pipeline.storage.files import Signature, blocks, signature, sync
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.progress import Progress
+
+ERASED_ROW = b'{"schema_version":"erased_row.v1"'
+"""How a line begins, in an extract of the journal, whose record was erased."""
 
 _LEVEL = 1
 _THREADED_BYTES = 32_000_000
@@ -137,6 +140,14 @@ def copy_checked(folder: DataFolder, snapshot: Snapshot, target: BinaryIO | None
     message = "The retained input is missing, or does not have the hash that the ledger holds."
     remedy = "Restore it from a backup, or delete it and run the original export again."
     return Fault(Code.MANIFEST_MISMATCH, message, remedy, source_uri=snapshot.uri)
+
+
+def restore(folder: DataFolder, chain: Iterable[Snapshot], target: Path) -> None:
+    """Write what the retained files hold, one after the other. Raises if one is damaged."""
+    with target.open("wb") as file:
+        for state in chain:
+            if fault := copy_checked(folder, state, file):
+                raise EventBusError(fault)
 
 
 def raw_faults(folder: DataFolder, snapshots: Iterable[Snapshot]) -> list[Fault]:
