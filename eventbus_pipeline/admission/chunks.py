@@ -17,6 +17,7 @@ from eventbus_pipeline.intake.split import Extent, split
 from eventbus_pipeline.ledger.entry import Rules
 from eventbus_pipeline.sources import FORMATS
 from eventbus_pipeline.sources.base import STRUCTURE
+from eventbus_pipeline.storage.folder import DataFolder
 
 if TYPE_CHECKING:
     from eventbus_pipeline.contract.producers.base import Submission
@@ -42,8 +43,8 @@ class Chunk(NamedTuple):
     spill: Path
     ids: dict[int, str]
     """The id that the ledger has settled on for some origins."""
-    memories: Path
-    """Where readers' memories of large logs are kept."""
+    folder: DataFolder
+    """It has the filter, and the readers' memories of large logs."""
 
 
 @dataclass
@@ -67,6 +68,8 @@ class Parsed:
     warnings: dict[tuple[Code, str], Fault] = field(default_factory=dict)
     surrogates: int = 0
     recovered: int = 0
+    with_erased: set[int] = field(default_factory=set)
+    """The offsets of the records that hold something of an erased conversation."""
 
     def offered(self) -> list[Offered]:
         from eventbus_pipeline.contract.producers.registry import as_submission  # noqa: PLC0415
@@ -92,6 +95,8 @@ class Parsing:
     def extents(self, rules: Rules, known: set[bytes] | None) -> Iterator[list[Extent] | None]:
         """The records of each chunk. Conversations that are `known` are left out, and the others added to it."""
         snapshot, extents, size = self.input.snapshot, list[Extent](), 0
+        if snapshot.kept_bytes == 0:  # all of it was erased
+            return
         if FORMATS[snapshot.format].is_log:
             yield None
             return
@@ -125,6 +130,12 @@ class Parsing:
         self.new_records.append((key, extent))
         return False
 
+    def with_erased(self) -> set[int]:
+        return {offset for chunk in self.chunks for offset in chunk.with_erased}
+
+    def begin_again(self) -> None:
+        self.chunks, self.new_records, self.old_records, self.fault, self.end = [], [], [], None, 0
+
     def rejects(self) -> list[Fault]:
         return [*(fault for chunk in self.chunks for fault in chunk.rejects), *filter(None, [self.fault])]
 
@@ -142,4 +153,5 @@ class Parsing:
             messages += events
             skipped[STRUCTURE] += structure
             skipped["repeated_entry"] += key not in counts
+        skipped["erased"] += self.input.snapshot.erased
         return messages, +skipped

@@ -4,6 +4,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from eventbus_pipeline.admission.kept_copies import is_superseded, keep_copy, remove_copy
+from eventbus_pipeline.admission.recover import rules_of
 from eventbus_pipeline.contract.errors import Fault
 from eventbus_pipeline.intake.collect import Collector
 from eventbus_pipeline.intake.find import Kind, kind_of
@@ -30,12 +31,19 @@ def hold_back(
     for item in collector.found.inputs if refused or before else ():
         if draft := by_hash.get(item.snapshot.sha256):
             drafts[collector.file_of(item.origin)][item.origin] = draft
+
+    def filtered(origin: str, path: Path) -> Path:
+        from eventbus_pipeline.admission.filtering import filtered_file  # noqa: PLC0415
+
+        return filtered_file(folder, rules_of(run.settings), run.settings.mask_secrets, origin, path, scratch)
+
     now = {path: HeldBack(run.record.run_id, faults) for path, faults in refused.items()}
     for path in (path for path in refused if _is_linked_log(folder, path)):
         whole = (
             {} if store_at(name_of(path)) or store_in(folder / path) else {path: folder / path}
         )  # a store may hold credentials
-        now[path].copies = [keep_copy(folder, *part, scratch) for part in (drafts[path] or whole).items()]
+        parts = drafts[path] = {name: filtered(name, file) for name, file in (drafts[path] or whole).items()}
+        now[path].copies = [keep_copy(folder, name, file, scratch) for name, file in parts.items()]
     for path in before.keys() & collector.files:
         if not is_admitted and path not in now and before[path].copies:
             now[path] = HeldBack(before[path].run_id, [], before[path].copies)

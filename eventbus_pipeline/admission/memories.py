@@ -41,7 +41,7 @@ def resume(chunk: Chunk, reader: LogReader, parsed: Parsed) -> tuple[int, int]:
     snapshot = chunk.input.snapshot
     if snapshot.continues and not chunk.input.is_retained:
         with suppress(FileNotFoundError, ValueError, zstandard.ZstdError):
-            compressed = _path(chunk.memories, snapshot.continues, snapshot.format).read_bytes()
+            compressed = _path(chunk.folder / FOLDER, snapshot.continues, snapshot.format).read_bytes()
             saved = msgspec.msgpack.decode(
                 zstandard.ZstdDecompressor().decompressobj().decompress(compressed), type=_Saved
             )
@@ -60,7 +60,9 @@ def draft(chunk: Chunk, reader: LogReader, parsed: Parsed, next_line: int) -> No
         with suppress(OverflowError):  # a number in the log that msgpack cannot hold
             memory = msgspec.Raw(msgspec.msgpack.encode(reader.memory))
             events = parsed.events + parsed.repeated
-            saved = _Saved(snapshot.bytes, next_line, events, dict(parsed.skipped), dict(parsed.unknown_types), memory)
+            saved = _Saved(
+                chunk.input.size, next_line, events, dict(parsed.skipped), dict(parsed.unknown_types), memory
+            )
             compressed = zstandard.ZstdCompressor(-5, write_checksum=True).compress(msgspec.msgpack.encode(saved))
             chunk.spill.with_suffix(".memory").write_bytes(compressed)
 

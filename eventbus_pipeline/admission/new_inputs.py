@@ -55,6 +55,7 @@ class Admission:
             return self._rejects
         if through > self._ledger.journal_through:
             self._read([extract := self._extract(through)])
+            self._empty_erased_rows(extract)
             verdict = self._entry.judge()
         tallies = list(self._tallies.values())
         for tally in tallies:
@@ -138,6 +139,11 @@ class Admission:
         sha256 = sha256_of(draft)
         snapshot = Snapshot(sha256, draft.stat().st_size, uri, sha256, journal_extract.FORMAT.name, LINES, "")
         return Input(uri, snapshot, draft, [RawPart(0, uri)])
+
+    def _empty_erased_rows(self, extract: Input) -> None:
+        if extract.original and extract.draft:
+            with extract.draft.open("rb") as lines, transaction(self._run.folder, shred=True) as journal:
+                journal.overwrite(lines)
 
     def _warn_of_revisions(self, verdict: Verdict) -> None:
         revised = [reading.number for reading in verdict.later if reading.is_revision]

@@ -2,7 +2,7 @@
 
 import os
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import BinaryIO
 
@@ -15,14 +15,15 @@ from eventbus_pipeline.contract.errors import Code, EventBusError
 from eventbus_pipeline.contract.json_input import ANY, MalformedError, check_depth, decode
 from eventbus_pipeline.intake.debris import salvage
 from eventbus_pipeline.intake.split import LINES, VALUES, WHOLE, Extent, lines_with_data, split, too_large
+from eventbus_pipeline.ledger.raw import ERASED_ROW
 from eventbus_pipeline.sources import FORMATS, format_of
 from eventbus_pipeline.sources.base import STRUCTURE, LogReader, OtherFormatError, Reader
 
 
-def read_chunk(chunk: Chunk) -> Parsed:
+def read_chunk(chunk: Chunk, make_sink: Callable[[Chunk, BinaryIO], SpillSink] = SpillSink) -> Parsed:
     assert chunk.input.draft
     with chunk.spill.open("wb", buffering=1 << 18) as spill, chunk.input.draft.open("rb", buffering=1 << 18) as file:
-        sink = SpillSink(chunk, spill)
+        sink = make_sink(chunk, spill)
         reading = _ChunkReader(chunk, sink)
         if chunk.extents is None:
             reading.read_log(file)
@@ -88,7 +89,10 @@ class _ChunkReader:
         if not self._part_start <= extent.offset < self._part_end:
             self._enter_part(extent.offset)
         sink.data, sink.line, sink.place, sink.mended = data, extent.line, str(extent.offset - self._places_from), 0
+        sink.offset = extent.offset
         self._parsed.size += extent.size
+        if self._format.is_accepted and data.startswith(ERASED_ROW):
+            return
         try:
             if self._is_too_long(extent):
                 raise EventBusError(too_large(self._rules.max_record_bytes, extent.line))

@@ -13,6 +13,7 @@ from eventbus_pipeline.admission.batch_file import gather, write_lines, write_re
 from eventbus_pipeline.admission.candidates import Candidates
 from eventbus_pipeline.admission.chunks import Chunk, Counts, Parsing
 from eventbus_pipeline.admission.dedupe import Rereading, Verdict, judge, known_rows
+from eventbus_pipeline.admission.filtering import Filtering, adopt, filtered, is_filtered
 from eventbus_pipeline.admission.parse import read_chunk
 from eventbus_pipeline.admission.raw_files import retaining
 from eventbus_pipeline.admission.settle_ids import settle_ids
@@ -49,11 +50,27 @@ class PendingEntry:
         if self._kept is None and any(FORMATS[item.snapshot.format].holds_conversations for item in inputs):
             self._kept = self._keys.records_in_raw()
             self.counts |= self._kept
+        how = (self._run.folder, self._rules, self._run.settings.mask_secrets)
+        wanted = [item for item in inputs if not item.original and is_filtered(item, how[0], how[2])]
+        self._filter([Filtering(item, *how, bool(item.earlier and item.earlier[-1].erased)) for item in wanted])
         self._read(parsings, doing, {})
+        if tainted := [parsing for parsing in parsings if parsing.with_erased() and not parsing.input.is_retained]:
+            self._filter(
+                [Filtering(p.input, *how, True, None if p.input.original else p.with_erased()) for p in tainted]
+            )
+            for parsing in tainted:
+                parsing.begin_again()
+            self._read(tainted, doing, {})
         for parsing in parsings:
             self.counts |= parsing.counts()
         self.parsings += parsings
         return parsings
+
+    def _filter(self, tasks: list[Filtering]) -> None:
+        run = self._run
+        run.workers.expect(sum(task.input.size for task in tasks))
+        for task, result in zip(tasks, run.workers.map(filtered, tasks), strict=True):
+            adopt(task.input, result)
 
     def _read(self, parsings: list[Parsing], doing: str, ids: dict[int, str]) -> None:
         size, known, owners = sum(parsing.input.size for parsing in parsings), set(self.counts), list[Parsing]()
@@ -65,7 +82,7 @@ class PendingEntry:
                     owners.append(parsing)
                     self._spills += 1
                     spill = self._scratch / f"spill-{self._spills}"
-                    yield Chunk(parsing.input, extents, self._rules, spill, ids, self._run.folder / memories.FOLDER)
+                    yield Chunk(parsing.input, extents, self._rules, spill, ids, self._run.folder)
 
         self._run.workers.expect(size)
         progress = Progress(doing, size)
@@ -80,7 +97,7 @@ class PendingEntry:
         if ids:  # seldom, and only in logs: read those again, so that the children name the settled ids too
             again = list({id(parsing): parsing for parsing in map(self.candidates.parsing_of, concerned)}.values())
             for parsing in again:
-                parsing.chunks.clear()
+                parsing.begin_again()
             self._read(again, "Parsing", ids)
             self.candidates = Candidates(self.parsings)
             known = known_rows(self._keys, self.candidates.rows, rereading)
@@ -113,7 +130,7 @@ class PendingEntry:
         entry.journal_through = journal_through
         ledger.append(entry, self._scratch)
         self._keys.add(self._new_keys(verdict, others, serial_of(number, 0)))
-        logs = [(c.input.snapshot, c.chunks[0].spill) for c in self.parsings if FORMATS[c.input.snapshot.format].is_log]
+        logs = [(p.input.snapshot, p.chunks[0].spill) for p in self.parsings if p.chunks]
         memories.keep(run.folder / memories.FOLDER, logs)
 
     def _other_readings(self, verdict: Verdict) -> list[Reading]:

@@ -38,6 +38,8 @@ def retaining(ledger: Ledger, parsings: list[Parsing]) -> Iterator[None]:
 def _has_something_to_keep(parsing: Parsing) -> bool:
     """A file of producers' records may hold credentials, and the journal has what was accepted of it."""
     snapshot = parsing.input.snapshot
+    if snapshot.kept_bytes == 0:
+        return False
     if snapshot.format == producers.FORMAT.name:
         return any(chunk.events for chunk in parsing.chunks)
     return bool(parsing.new_records or parsing.fault) or not FORMATS[snapshot.format].holds_conversations

@@ -15,6 +15,7 @@ from eventbus_pipeline.contract.json_input import decode
 from eventbus_pipeline.contract.readings import Note, Noted, xxh3_of
 from eventbus_pipeline.contract.times import Window
 from eventbus_pipeline.contract.wire import ROLES, Event, Required, encode_line
+from eventbus_pipeline.filters.rules import filter_of
 from eventbus_pipeline.ledger.key_rows import event_row, imported_row, note_row, source_key
 from eventbus_pipeline.sources import FORMATS
 
@@ -36,8 +37,9 @@ class SpillSink:
         self._source = self._spilled = 0
         self.source_uri, self.name, self.place = "", chunk.input.snapshot.name, ""
         self.mask_credentials = chunk.rules.mask_credentials
-        self.data, self.line, self.mended = b"", 0, 0
-        """The record being read, its line, and how many lone surrogates it had."""
+        self.sieve = filter_of(chunk.folder).sieve()
+        self.data, self.offset, self.line, self.mended = b"", 0, 0, 0
+        """The record being read, its offset and line, and how many lone surrogates it had."""
         self.parsed = Parsed(chunk.spill)
         self.rows, self.places = bytearray(), bytearray()
         self.offered: list[Offered] = []
@@ -53,6 +55,9 @@ class SpillSink:
         return value
 
     def event(self, event: Event) -> bool:
+        if self.sieve and self.sieve.takes_event(event):
+            self.leave_out(event)
+            return True
         usual = self._rules.earliest_ms <= event.timestamp_ms <= self._rules.latest_ms
         if not (usual or self._format.is_accepted or self._is_plausible(event)):
             return False
@@ -66,12 +71,23 @@ class SpillSink:
         return self._chunk.ids.get(xxh3_of(origin.encode()), event_id) if self._chunk.ids else event_id
 
     def document(self, required: Required, document: dict[str, Any]) -> None:
-        if self._is_plausible(required):
+        if self.sieve and self.sieve.takes_document(required, document.get("conversation_id")):
+            self.leave_out(required)
+        elif self._is_plausible(required):
             self.parsed.events += 1
             role = _ROLE_NUMBERS[required.role]
             self._keep(imported_row(document), encode_line(document), required.timestamp_ms, role)
 
+    def leave_out(self, erased: Required | Note) -> None:
+        self.parsed.with_erased.add(self.offset)
+        self.parsed.skipped["erased"] += not isinstance(erased, Note)
+
     def note(self, note: Note) -> None:
+        if self.sieve and self.sieve.takes_note(note):
+            self.leave_out(note)
+            return
+        if self.sieve and note.parent_conversation_id and note.conversation_id in self.sieve.children:
+            self.parsed.with_erased.add(self.offset)  # what it has copied may have come before this note
         if note.at_ms is not None and self._window.objection(note.at_ms):
             note.at_ms = None
         self._keep(note_row(note, self._source), encode_line(Noted("about_conversation", self.source_uri, note)), 0, 0)
@@ -87,6 +103,11 @@ class SpillSink:
         self._spilled += self._spill.write(line)
 
     def submit(self, submission: "Submission") -> None:
+        """A record's place is part of its id. The filter moves the places, so nothing is offered twice."""
+        item = self._chunk.input
+        if item.snapshot.kept_bytes is not None and not item.is_retained and self.offset < item.raw_parts[-1].start:
+            self.parsed.repeated += 1
+            return
         self.offered.append((submission, self.line, self._record_sha256()))
 
     def repeat(self, events: int) -> None:

@@ -16,8 +16,9 @@ from eventbus_pipeline.intake.last_read import note_read
 from eventbus_pipeline.intake.seen import note_seen
 from eventbus_pipeline.intake.snapshot import Input, Snapshotter
 from eventbus_pipeline.ledger import held_back
+from eventbus_pipeline.ledger.entry import Rules, Snapshot
 from eventbus_pipeline.ledger.index import Ledger
-from eventbus_pipeline.ledger.mend import missing_batches
+from eventbus_pipeline.ledger.mend import filter_faults, missing_batches
 from eventbus_pipeline.ledger.waivers import Waivers
 from eventbus_pipeline.settings import Settings
 from eventbus_pipeline.storage.folder import JOURNAL, DataFolder
@@ -36,10 +37,14 @@ def take_in(
     folder = run.folder
     with workspace(folder, "intake", announce=True) as scratch:
         ledger, waivers, held = Ledger.load(folder), Waivers(folder), held_back.as_noted(folder)
+        if lost := filter_faults(ledger):
+            raise EventBusError(*lost)
         named = list(dict.fromkeys([*named, *waivers.paths_waiting(ledger)]))
         run.record.named_paths = [folder.relative(path) for path in named]
         faults, copies = recover_lost_runs(run, ledger, scratch), copies_to_read(folder, held)
-        collector = Collector(run, Snapshotter(ledger, rules_of(run.settings), waivers, scratch), scratch)
+        rules = rules_of(run.settings)
+        snapshotter = Snapshotter(ledger, rules, waivers, partial(_filtered_state, run, rules), scratch)
+        collector = Collector(run, snapshotter, scratch)
         collector.collect([*inbox, *copies], named)  # first, for an input that comes again mends `raw`
         found = collector.found
         faults += [fault for fault in found.faults if not waivers.covers(fault)]
@@ -64,6 +69,23 @@ def take_in(
         note_seen(folder, collector.seen, sound, collector.files)
         note_read(folder, collector.read)
     return faults
+
+
+def _filtered_state(run: Run, rules: Rules, state: Snapshot, path: Path) -> Path:
+    from eventbus_pipeline.admission.filtering import filtered_state  # noqa: PLC0415
+
+    return filtered_state(run.folder, rules, run.settings.mask_secrets, state, path)
+
+
+def catch_up(run: Run) -> None:
+    """Admit what the data folder holds already, and no file: the journal's new records, and what a new reader finds."""
+    with workspace(run.folder, "intake", announce=True) as scratch:
+        ledger, waivers, rules = Ledger.load(run.folder), Waivers(run.folder), rules_of(run.settings)
+        recover_lost_runs(run, ledger, scratch)
+        restore_batches(run, ledger, scratch)
+        mending(run, lambda: read_stale(run, Ledger.load(run.folder), scratch))
+        nothing = Collector(run, Snapshotter(ledger, rules, waivers, lambda _, path: path, scratch), scratch)
+        mending(run, partial(_admit, run, nothing, waivers, [], False, scratch))
 
 
 def _admit(

@@ -128,7 +128,8 @@ def _as_read(ledger: Ledger, entry: PendingEntry, parsing: Parsing) -> list[Snap
     """The snapshot and those that it continues, as the new entry lists them."""
     describe(parsing)
     snapshot = parsing.input.snapshot
-    if parsing.input.size == snapshot.bytes:  # else `raw` has only a part of the file, which gives no counts for all
+    whole_size = snapshot.bytes if FORMATS[snapshot.format].holds_conversations else snapshot.size_in_raw
+    if parsing.input.size == whole_size:  # else `raw` has only a part of the file, which gives no counts for all
         snapshot.messages, skipped = parsing.tally(entry.counts)
         snapshot.skipped = dict(skipped + Counter(waived=len(parsing.rejects())))
     earlier = ledger.chain(snapshot)[:-1]

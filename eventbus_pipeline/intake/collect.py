@@ -128,7 +128,7 @@ class Collector:
             (found.faults if kind is Kind.EXPECTED else found.warnings).append(fault)
             return found
         seen = seen if seen and seen.basis == now.basis else None
-        is_known_plain = seen and seen.version == now.version and not seen.stamps
+        is_known_plain = seen and seen.version == now.version and not seen.is_store
         if store := store_at("/".join(path.parts[-3:])) or (None if is_known_plain else store_in(path)):
             return self._extracts(store, path, seen, now)
         if seen and seen.version == now.version:
@@ -162,6 +162,7 @@ class Collector:
         if not stamps and not found.faults:
             found.skipped["no_records"] += 1
         now.snapshots = [(item.origin, item.snapshot.sha256) for item in found.inputs]
+        now.is_store = True
         now.stamps, self.newly_seen[origin] = [stamps[name] for name, _ in now.snapshots], now
         return found
 

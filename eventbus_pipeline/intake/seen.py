@@ -26,6 +26,7 @@ class SeenFile(msgspec.Struct, omit_defaults=True):
     snapshots: list[tuple[str, str]] = []
     skipped: dict[str, int] = {}
     warnings: list[Fault] = []
+    is_store: bool = False
     stamps: list[str] = []
     """Of a store: the stamp of each snapshot."""
 

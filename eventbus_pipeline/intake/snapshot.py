@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count
@@ -53,6 +54,10 @@ class Input:
     raw_parts: list[RawPart] = field(default_factory=list)
     is_retained: bool = False
     """`raw` has it already: it is to be read again."""
+    earlier: list[Snapshot] = field(default_factory=list)
+    """The snapshots that it continues, the first first."""
+    original: Path | None = None
+    """The copy as it was made, once the filter has put another in its place."""
 
     @property
     def size(self) -> int:
@@ -65,15 +70,20 @@ def name_of(origin: str) -> str:
 
 
 def raw_parts_of(chain: list[Snapshot]) -> list[RawPart]:
-    starts = [0, *(state.bytes for state in chain[:-1])]
+    starts = [0, *(state.size_in_raw for state in chain[:-1])]
     return [
         RawPart(start, state.uri or "", 0 if state.counts_from_start else start)
         for start, state in zip(starts, chain, strict=True)
     ]
 
 
+Filtered = Callable[[Snapshot, Path], Path]
+"""Takes a file that begins with the snapshot's bytes, and gives one that begins as `raw` may hold them."""
+
+
 class Snapshotter:
-    def __init__(self, ledger: Ledger, rules: Rules, waivers: Waivers, scratch: Path) -> None:
+    def __init__(self, ledger: Ledger, rules: Rules, waivers: Waivers, filtered: Filtered, scratch: Path) -> None:
+        self._filtered = filtered
         self._ledger, self._rules, self._waivers, self._scratch = ledger, rules, waivers, scratch
         self._fresh: dict[str, Snapshot] = {}
         self._numbers = count()
@@ -154,15 +164,18 @@ class Snapshotter:
         if earlier:
             snapshot.continues, snapshot.counts_from_start = earlier.sha256, True
         self._fresh[sha256] = snapshot
-        return Input(member.origin, snapshot, draft, raw_parts_of(self._ledger.chain(snapshot))), waiting_line
+        chain = self._ledger.chain(snapshot)
+        return Input(member.origin, snapshot, draft, raw_parts_of(chain), earlier=chain[:-1]), waiting_line
 
     def _seen_before(self, member: Member, sha256: str, draft: Path) -> Input | None:
         admitted = self._ledger.snapshot(sha256)
         if not admitted or not self._ledger.is_held(admitted):
             return Input(member.origin, self._fresh[sha256]) if sha256 in self._fresh else None
         if self._is_in_doubt(admitted):
-            parts = raw_parts_of(self._ledger.chain(admitted))
-            return Input(member.origin, msgspec.structs.replace(admitted), draft, parts, is_retained=True)
+            chain = self._ledger.chain(admitted)
+            if admitted.uri and admitted.kept_bytes is not None:  # it is read as the filter left it
+                raw.restore(self._ledger.folder, chain, draft)
+            return Input(member.origin, msgspec.structs.replace(admitted), draft, raw_parts_of(chain), is_retained=True)
         return Input(member.origin, admitted)
 
     def _put_back(self, states: list[Snapshot], draft: Path) -> None:
@@ -174,9 +187,9 @@ class Snapshotter:
         for state in states:
             start, uri, _ = raw_parts_of(ledger.chain(state))[-1]
             if uri in ledger.lost_uris:
-                with draft.open("rb") as whole:
+                with self._filtered(state, draft).open("rb") as whole:
                     whole.seek(start)
-                    sha256 = raw.keep(blocks(whole, state.bytes - start), kept, uri)
+                    sha256 = raw.keep(blocks(whole, state.size_in_raw - start), kept, uri)
                 if sha256 == state.uri_sha256:
                     place([(kept, ledger.folder / uri)])
                     ledger.lost_uris.discard(uri)
