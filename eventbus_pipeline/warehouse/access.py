@@ -11,13 +11,14 @@ from eventbus_pipeline.contract.errors import StorageError, storage_errors
 from eventbus_pipeline.storage.files import names_in, signature
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import workspace
+from eventbus_pipeline.storage.swap import finish_swap
 from eventbus_pipeline.warehouse.database import ensure_database
 from eventbus_pipeline.warehouse.publishing import holding_files
 from eventbus_pipeline.warehouse.small_tables import complete_and_publish, hash_of, own_files
 from eventbus_pipeline.warehouse.state import INDEX, State, load_state
 from eventbus_pipeline.warehouse.views import literal, pinning, statements
 
-_READABLE = ("warehouse", "eventbus", "run_records")
+_READABLE = ("warehouse", "eventbus", "run_records", "ledger/erasures")
 _WRITTEN_BY_A_LOAD = ("warehouse", "state", "locks", "tmp", "events.duckdb", "events.duckdb.wal", "quarantine")
 
 
@@ -26,6 +27,7 @@ def one_state(folder: DataFolder) -> Iterator[dict[str, Any]]:
     """Brings the views up to date, and gives the arguments of `connect` for a state that lasts as long as the block."""
     with ExitStack() as cleanup:
         with storage_errors():
+            finish_swap(folder)
             tables, database = folder, None
             try:
                 _make_current(folder)

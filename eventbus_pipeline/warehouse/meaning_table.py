@@ -94,6 +94,7 @@ def _meaning_table(meaning: Meaning) -> pa.Table:
         **{name: list(map(attrgetter(name), events)) for name in of_event},
         **{name: list(map(attrgetter(name), best)) for name in of_row},
         "conversation": keys,
+        "original": [event.original if event.standing == "copy" else None for event in events],
         "agent_id": [row.facts.agent if row.facts else None for row in best],
         "text_serial": [_text_serial(row, meaning) if row.serial or row.facts else None for row in best],
         "tool": [_tool(event, meaning) if event.best.tool else None for event in events],

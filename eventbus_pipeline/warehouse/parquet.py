@@ -39,7 +39,7 @@ SCHEMAS = {
         flag=("hidden", "on_latest_branch"),
         text=(
             *("standing", "source_system", "conversation_id", "role", "parent_event_id", "model", "content_type"),
-            *("agent_id", "tool", "tokens", "tariff", "details"),
+            *("original", "agent_id", "tool", "tokens", "tariff", "details"),
         ),
     ),
     "conversations": _schema(

@@ -17,7 +17,11 @@ from eventbus_pipeline.warehouse.state import HOME, LOADED, TABLES, Files
 
 _COLUMN = re.compile(r"(\w+),? +-- (.+)$", re.MULTILINE)
 _SOURCE = re.compile(r"read_parquet\(\{(\w+)\}, hive_partitioning = false\)|\{(\w+)\}")
-_PATTERNS = {"manifests": "eventbus/manifest/*.manifest.json", "run_records": "run_records/*.run_record.json"}
+_PATTERNS = {
+    "manifests": "eventbus/manifest/*.manifest.json",
+    "run_records": "run_records/*.run_record.json",
+    "erasures": "ledger/erasures/*.json",
+}
 _PINNED = "FROM read_parquet(getvariable('eventbus_{table}'), hive_partitioning = false)"
 # publishing.py says why a connection that is not pinned chooses its files by the clock.
 _BY_THE_CLOCK = """FROM read_parquet({files}, hive_partitioning = false) WHERE parse_filename(filename) IN (

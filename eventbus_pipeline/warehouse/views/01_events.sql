@@ -31,7 +31,8 @@ SELECT
     meant.place,  -- Its place among the originals of its conversation, from 1.
     meant.on_latest_branch,  -- It is on the branch that the person would see. Null unless it is an original.
     meant.agent_id,  -- The sub-agent whose turn it is.
-    meant.role AS best_role  -- The same as role, unless a better reader has corrected it.
+    meant.role AS best_role,  -- The same as role, unless a better reader has corrected it.
+    meant.original AS original_event_id  -- Of a copy, the event that counts in its place.
 FROM {lines} AS line
 LEFT JOIN {meaning} AS meant USING (key)
 LEFT JOIN (
