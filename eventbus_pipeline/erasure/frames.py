@@ -1,0 +1,125 @@
+"""The lines and readings of the ledger's batches, and which of them a filter concerns."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import msgspec
+
+from eventbus_pipeline.contract.readings import READING, Later, Noted
+from eventbus_pipeline.contract.times import day_of
+from eventbus_pipeline.contract.wire import Event, Required
+from eventbus_pipeline.filters.conversations import mark, marks_of
+from eventbus_pipeline.filters.rules import Erased, Filter
+from eventbus_pipeline.ledger.batches import BatchReader
+from eventbus_pipeline.ledger.entry import read_entry
+from eventbus_pipeline.ledger.index import Ledger
+from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.storage.progress import Progress
+from eventbus_pipeline.storage.run import Run
+
+_EVENT = msgspec.json.Decoder(Event)
+_TASK_BYTES = 8_000_000
+
+
+class FrameAt(NamedTuple):
+    entry: int
+    sha256: str
+    holds_readings: bool
+    bytes: int
+
+
+def frames_in_tasks(ledger: Ledger, after: int = 0) -> list[list[FrameAt]]:
+    """Every frame of the entries that follow, in groups of a size that is worth handing to a worker."""
+    tasks, size, reader = [list[FrameAt]()], 0, BatchReader(ledger.folder)
+    for number in (number for number in ledger.entries_with_batch() if number > after):
+        entry = read_entry(ledger.folder, number)[0]
+        readings = reader.reading_frames(entry) if number > ledger.started_over_at else []
+        frames = [FrameAt(number, piece.sha256, False, piece.bytes) for piece in ledger.slices_in(entry)]
+        for frame in [*frames, *(FrameAt(number, sha256, True, _TASK_BYTES // 100) for sha256 in readings)]:
+            if size >= _TASK_BYTES:
+                tasks, size = [*tasks, []], 0
+            tasks[-1].append(frame)
+            size += frame.bytes
+    return tasks
+
+
+def event_in(line: bytes) -> Event:
+    """Another producer's line may use an optional name for something else."""
+    try:
+        return _EVENT.decode(line)
+    except msgspec.ValidationError:
+        document = msgspec.json.decode(line)
+        name = document.get("conversation_id")
+        known = {field: document[field] for field in Required.__struct_fields__}
+        return msgspec.convert(known | {"conversation_id": name if isinstance(name, str) else None}, Event)
+
+
+def said_in(line: bytes, frame: FrameAt) -> Event | Noted | None:
+    if not frame.holds_readings:
+        return event_in(line)
+    reading = READING.decode(line)
+    return reading.event if isinstance(reading, Later) else reading if isinstance(reading, Noted) else None
+
+
+@dataclass
+class Concerned:
+    """What holds an erased text, or belongs to an erased conversation."""
+
+    frames: set[str] = field(default_factory=set)
+    events: dict[str, str] = field(default_factory=dict)
+    """The day of each, by its id."""
+    conversations: dict[tuple[str, str | None], str] = field(default_factory=dict)
+    """For each, the id that one of its records has in its file."""
+    sources: set[str] = field(default_factory=set)
+    marks: set[int] = field(default_factory=set)
+    shared: set[int] = field(default_factory=set)
+    """Marks of ids that another conversation may have too: those of history that a span repeats."""
+    histories: dict[str, str] = field(default_factory=dict)
+    """For each reply in a span, the hash by which a later span's history names it."""
+
+    def add(self, other: "Concerned") -> None:
+        for name, value in vars(other).items():
+            getattr(self, name).update(value)
+
+
+def concerned_by(run: Run, ledger: Ledger, erased: Erased) -> Concerned:
+    tasks, found = frames_in_tasks(ledger), Concerned()
+    progress = Progress("Searching the record", len(tasks))
+    run.workers.expect(sum(frame.bytes for task in tasks for frame in task))
+    for more in run.workers.map(_search, ((ledger.folder, erased, frames) for frames in tasks)):
+        found.add(more)
+        progress.advance()
+    return found
+
+
+def _search(task: tuple[DataFolder, Erased, list[FrameAt]]) -> Concerned:
+    folder, erased, frames = task
+    rules, reader, found = Filter([erased]), BatchReader(folder), Concerned()
+    for frame in frames:
+        for said, is_taken in _concerned_in(frame, reader, rules):
+            found.frames.add(frame.sha256)
+            if isinstance(said, Noted):
+                found.sources.add(said.source_uri)
+            elif said:
+                found.sources.add(said.source.source_uri)
+                found.events.setdefault(said.event_id, day_of(said.timestamp_ms))
+                found.conversations[said.source.source_system, said.conversation_id] = said.source.source_record_id
+                found.marks.update(marks_of(said) if is_taken and mark("id", said.event_id) in rules.marks else ())
+                exchanged = said.facts and said.facts.exchanged
+                if exchanged and exchanged.stage == "output":
+                    found.histories[said.event_id] = exchanged.path
+                elif exchanged and exchanged.stage == "history":
+                    found.shared.add(mark("id", said.event_id))
+    return found
+
+
+def _concerned_in(frame: FrameAt, reader: BatchReader, rules: Filter) -> Iterator[tuple[Event | Noted | None, bool]]:
+    """Each with whether it is of an erased conversation."""
+    data = reader.frame(frame.entry, frame.sha256)
+    with_text = {data.rfind(b"\n", 0, start) + 1 for start, _ in rules.texts.places(data)}
+    for start in sorted(with_text):
+        yield said_in(data[start : data.index(b"\n", start)], frame), False
+    for line in data.split(b"\n")[:-1] if rules.sieve() else ():
+        if (said := said_in(line, frame)) and rules.takes(said.note if isinstance(said, Noted) else said):
+            yield said, True
