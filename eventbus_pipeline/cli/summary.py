@@ -135,6 +135,12 @@ def print_status(status: "Status", folder: DataFolder, data_flag: str) -> None:
         _line("alerts unsent", f"{len(status.failures_untold):,}, because the program in EVENTBUS_ON_FAILURE failed")
     if status.unknown_types:
         _line("unknown types", _named(status.unknown_types))
+    if status.secrets_scanned_at:
+        _line("secrets", f"{status.secrets:,} found on {status.secrets_scanned_at[:10]}: eventbus secrets{data_flag}")
+    else:
+        _line("secrets", f"not looked for: eventbus secrets{data_flag}")
+    if status.erasures:
+        _line("erasures", f"{status.erasures:,}")
     _line("open faults", f"{len(status.faults):,}")
     for line in _fault_lines(status.faults) if status.faults else []:
         say(line)

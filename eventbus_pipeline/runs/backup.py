@@ -1,7 +1,7 @@
 """`eventbus backup`: brings another folder up to date with all that cannot be made again.
 
 The backup is a data folder at every moment. Files go first and the entries that name them last, so a backup that is
-cut short is a whole backup of an earlier state.
+cut short is a whole backup of an earlier state. After an erasure, all that it changed is replaced in one step.
 """
 
 import os
@@ -12,6 +12,9 @@ from pathlib import Path
 
 from eventbus_pipeline.admission.kept_copies import all_copies, remove_copy
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, storage_errors
+from eventbus_pipeline.erasure.leftovers import DERIVED, add_rows
+from eventbus_pipeline.filters.rules import filter_path
+from eventbus_pipeline.filters.texts import Texts
 from eventbus_pipeline.ledger.batches import batch_path
 from eventbus_pipeline.ledger.entry import entry_path, last_number, read_entry
 from eventbus_pipeline.ledger.index import Ledger
@@ -22,6 +25,7 @@ from eventbus_pipeline.runs.links import links_in
 from eventbus_pipeline.storage.files import flushing, make_folder, names_in, place, signature, sync
 from eventbus_pipeline.storage.folder import JOURNAL, SETTINGS, DataFolder, StrPath
 from eventbus_pipeline.storage.locks import locked, workspace
+from eventbus_pipeline.storage.swap import finish_swap, swap_in
 
 _RECORDS = ("waivers", "health", "run_records", "staged")
 
@@ -40,19 +44,30 @@ def back_up(folder: DataFolder, to: StrPath) -> Backup:
     target = DataFolder.at(to)
     with storage_errors():
         _check_target(folder, target)
-        with locked(target, "command", announce=True), workspace(target, "backup") as scratch:
-            _check_history(folder, target)
+        with (
+            locked(folder, "erasure", announce=True),
+            locked(target, "command", announce=True),
+            workspace(target, "backup") as scratch,
+        ):
+            finish_swap(target)
             copier = _Copier(folder, Backup(target), scratch)
             # Drafted before the ledger is looked at, so that no record tells of an entry that the backup lacks.
             records = copier.draft(_records_and_settings(folder))
             ledger = Ledger.load(folder)
+            is_rewritten = _is_rewritten_since(ledger, target)
             target.prepare()
-            place(copier.draft(copier.sound(ledger)))
-            if (folder / JOURNAL).exists():
-                copy_journal(folder, target, ledger.journal_through)
-            for draft in copier.draft(map(entry_path, range(last_number(target) + 1, ledger.size + 1))):
-                place([draft])
-            place(records)
+            files = copier.draft([*copier.sound(ledger), *_of_erasures(ledger)])
+            first = 1 if is_rewritten else last_number(target) + 1
+            entries = copier.draft(map(entry_path, range(first, ledger.size + 1)))
+            if is_rewritten:
+                _replace(ledger, target, [*files, *entries, *records], DataFolder(make_folder(scratch / "new")))
+            else:
+                place(files)
+                if (folder / JOURNAL).exists():
+                    copy_journal(folder, target, ledger.journal_through)
+                for draft in entries:
+                    place([draft])
+                place(records)
             _mirror(folder, target)
     return copier.result
 
@@ -67,14 +82,35 @@ def _check_target(folder: DataFolder, target: DataFolder) -> None:
     raise EventBusError(Fault(Code.INVALID_ARGUMENT, message, "Name a new folder.", source_uri=str(target.root)))
 
 
-def _check_history(folder: DataFolder, target: DataFolder) -> None:
-    """Entries are compared by their runs, which is the one thing about them that nothing ever changes."""
-    if number := last_number(target):
-        theirs = read_entry(target, number)[0].run_id
-        if number > last_number(folder) or read_entry(folder, number)[0].run_id != theirs:
-            message = "It holds entries that this data folder lacks: it is another bus, or a run has added to it."
-            remedy = f"Name a new folder. `eventbus run {target.root}` takes in what this one holds."
-            raise EventBusError(Fault(Code.INVALID_ARGUMENT, message, remedy, source_uri=str(target.root)))
+def _is_rewritten_since(ledger: Ledger, target: DataFolder) -> bool:
+    """Whether an erasure has come since the last backup. It leaves each entry its run, by which they are compared."""
+    number = last_number(target)
+    theirs, its_hash = read_entry(target, number) if number else (None, None)
+    if theirs and (number > ledger.size or read_entry(ledger.folder, number)[0].run_id != theirs.run_id):
+        message = "It holds entries that this data folder lacks: it is another bus, or a run has added to it."
+        remedy = f"Name a new folder. `eventbus run {target.root}` takes in what this one holds."
+        raise EventBusError(Fault(Code.INVALID_ARGUMENT, message, remedy, source_uri=str(target.root)))
+    is_unknown = any(not (target / filter_path(erasure.erasure_id)).exists() for erasure in ledger.erasures())
+    return is_unknown or its_hash != ledger.hash_at(number)
+
+
+def _of_erasures(ledger: Ledger) -> Iterator[str]:
+    for erasure in ledger.erasures():
+        yield from (filter_path(erasure.erasure_id), f"ledger/erasures/{erasure.erasure_id}.json")
+
+
+def _replace(ledger: Ledger, target: DataFolder, drafts: list[tuple[Path, Path]], new: DataFolder) -> None:
+    """As one step, and without anything that a restore in this place has made of the old files."""
+    folder = ledger.folder
+    place((draft, new.root / path.relative_to(target.root)) for draft, path in drafts)
+    if (folder / JOURNAL).exists():
+        add_rows(folder, new, Texts([]), {})
+        (new / f"{JOURNAL}-journal").unlink(missing_ok=True)
+    shutil.rmtree(new / "locks", ignore_errors=True)
+    there = (path for home in ("raw", "ledger", "health") for path in (target / home).rglob("*") if path.is_file())
+    gone = [name for path in there if not (folder / (name := str(path.relative_to(target.root)))).exists()]
+    swap_in(target, new.root, [*gone, *DERIVED, "eventbus", "state", "quarantine", "staged"])
+    target.prepare()
 
 
 def _records_and_settings(folder: DataFolder) -> Iterator[str]:

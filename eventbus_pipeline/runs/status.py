@@ -11,6 +11,7 @@ from eventbus_pipeline.bus.plan import days_waiting, events_not_due
 from eventbus_pipeline.bus.seals import SEALS, events_in
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.run_record import RunRecord
+from eventbus_pipeline.erasure.found_secrets import last_count
 from eventbus_pipeline.ledger.held_back import HeldBack, held_back
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.waivers import Waivers
@@ -41,6 +42,10 @@ class Status:
     unknown_types: dict[str, int]
     sources: list[Source]
     not_read: list[Fault]
+    secrets: int | None
+    """How many the last scan found, or None if there has been none."""
+    secrets_scanned_at: str | None
+    erasures: int
 
     def as_json(self) -> dict[str, Any]:
         """What `status --format json` prints. docs/reference.md describes it."""
@@ -57,6 +62,9 @@ class Status:
             "door_backlog": self.door_backlog,
             "is_running": self.is_running,
             "last_run": run and run.model_dump(include=_OF_THE_LAST_RUN),
+            "secrets": self.secrets,
+            "secrets_scanned_at": self.secrets_scanned_at,
+            "erasures": self.erasures,
             "sources": [asdict(source) for source in self.sources],
             "not_read": [{"path": fault.source_uri, "reason": fault.message} for fault in self.not_read],
             "held_back": [
@@ -94,6 +102,7 @@ def _status(folder: DataFolder) -> Status:
     except EventBusError as error:  # a damaged waiver
         faults += error.faults
     faults += [*audit_faults(folder), *broken_links(folder)]
+    secrets, scanned_at = last_count(folder)
     return Status(
         days=folder.days_with_manifest(),
         events=_events(folder),
@@ -108,6 +117,9 @@ def _status(folder: DataFolder) -> Status:
         unknown_types=ledger.unknown_types(),
         sources=sources_of(folder, held),
         not_read=files_not_read(folder),
+        secrets=secrets,
+        secrets_scanned_at=scanned_at,
+        erasures=len(ledger.erasures()),
     )
 
 
