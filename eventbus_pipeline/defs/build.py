@@ -9,6 +9,7 @@ from eventbus_pipeline.defs.jobs import audit_bus, build_bus, take_in_exports
 from eventbus_pipeline.defs.remedies import rebuild_damaged_days, waive_rejects
 from eventbus_pipeline.defs.resources import Bus, Scope
 from eventbus_pipeline.defs.schedules import close_yesterday, daily_audit
+from eventbus_pipeline.defs.secrets import no_secret_is_stored
 from eventbus_pipeline.defs.sensors import direct_runs_sensor, inbox_sensor
 from eventbus_pipeline.defs.upkeep import failure_sensor, upkeep_sensor
 from eventbus_pipeline.storage.folder import DataFolder, StrPath
@@ -17,6 +18,7 @@ from eventbus_pipeline.storage.folder import DataFolder, StrPath
 def build_definitions(data: StrPath | None = None) -> dg.Definitions:
     return dg.Definitions(
         assets=[parsed_exports, daily_bus, events_warehouse],
+        asset_checks=[no_secret_is_stored],
         jobs=[build_bus, take_in_exports, audit_bus, waive_rejects, rebuild_damaged_days],
         schedules=[close_yesterday, daily_audit],
         sensors=[inbox_sensor, direct_runs_sensor, upkeep_sensor, failure_sensor],

@@ -102,7 +102,8 @@ def input_evaluation(folder: DataFolder, record: RunRecord | None = None) -> dg.
         commands = "; ".join(f'eventbus waive {run_id} --reason "…"' for run_id in list(ids)[:5])
         way_out = {"to_leave_out": f"Launch the job waive_rejects, or run: {commands}"} if ids else {}
         metadata = {"held_back": _table(rows), **way_out, **metadata}
-    metadata[STATE] = sha_key(*(f"{path} {item.run_id} {len(item.faults)}" for path, item in sorted(held.items())))[:12]
+    state = [f"{path} {item.run_id} {len(item.faults)}" for path, item in sorted(held.items())]
+    metadata[STATE] = sha_key(*state, *(fault.place for fault in broken_links(folder)))[:12]
     return dg.AssetCheckEvaluation(INPUT_CHECK.asset_key, INPUT_CHECK.name, not faults, metadata)
 
 

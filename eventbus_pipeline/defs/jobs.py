@@ -17,19 +17,20 @@ from eventbus_pipeline.defs.checks import (
 )
 from eventbus_pipeline.defs.internals import log_check
 from eventbus_pipeline.defs.resources import TICKET_TAG, Bus
+from eventbus_pipeline.defs.secrets import SECRETS_CHECK
 from eventbus_pipeline.intake.find import inbox_entries
 
 build_bus = dg.define_asset_job(
     "build_bus",
-    dg.AssetSelection.groups(GROUP),
+    dg.AssetSelection.groups(GROUP) - dg.AssetSelection.checks(SECRETS_CHECK),
     description="Takes in the inbox, builds and checks the chosen days, and refreshes the warehouse.",
     run_tags={"dagster/retry_strategy": "ALL_STEPS"},  # a retry has a run record of its own, which must be whole
 )
 
 audit_bus = dg.define_asset_job(
     "audit_bus",
-    dg.AssetSelection.checks(*(spec.key for spec in DAY_CHECKS)),
-    description="Checks every day against its manifest and the ledger, and every retained input against its hash.",
+    dg.AssetSelection.checks(*(spec.key for spec in DAY_CHECKS), SECRETS_CHECK),
+    description="Checks every day and every retained input against the ledger, and looks for secrets in what is new.",
 )
 
 

@@ -11,7 +11,9 @@ from eventbus_pipeline.defs.history import prune
 from eventbus_pipeline.defs.internals import is_backfilling, shown_result
 from eventbus_pipeline.defs.recovery import close_record, is_busy, is_ours
 from eventbus_pipeline.defs.resources import Bus
+from eventbus_pipeline.defs.secrets import SECRETS_CHECK, secrets_evaluation
 from eventbus_pipeline.defs.sensors import BUSY
+from eventbus_pipeline.erasure.found_secrets import last_count
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.runs.audit import audit_faults, damaged_days
 from eventbus_pipeline.runs.first_partition import note_first_partition
@@ -73,6 +75,8 @@ def _renew_checks(instance: dg.DagsterInstance, folder: DataFolder) -> None:
     shown = shown_result(instance, now.asset_check_key)
     if not shown or shown.metadata.get(STATE) != now.metadata[STATE]:
         instance.report_runless_asset_event(now)
+    if last_count(folder)[1] and not shown_result(instance, SECRETS_CHECK):
+        instance.report_runless_asset_event(secrets_evaluation(folder))
     blank = {spec.key for spec in DAY_CHECKS if not shown_result(instance, spec.key)}
     if not blank or not (days := folder.days_on_disk()):
         return
