@@ -7,7 +7,16 @@ import threading
 from contextlib import contextmanager
 from unittest import mock
 
-_CHANGES = {"os.rename", "os.mkdir", "os.remove", "os.rmdir", "os.truncate", "sqlite3.connect"}
+_CHANGES = {
+    "os.rename",
+    "os.mkdir",
+    "os.remove",
+    "os.rmdir",
+    "os.truncate",
+    "os.symlink",
+    "os.utime",
+    "sqlite3.connect",
+}
 _READS = {"os.listdir", "os.scandir"}
 _current = None
 
@@ -44,7 +53,7 @@ def _audit(event, arguments):
     if event == "open":
         _current.operation(event, arguments[0], bool(arguments[2] & (os.O_WRONLY | os.O_RDWR)))
     elif event in _CHANGES or event in _READS:
-        _current.operation(event, arguments[event == "os.rename"], event in _CHANGES)
+        _current.operation(event, arguments[event in ("os.rename", "os.symlink")], event in _CHANGES)
 
 
 sys.addaudithook(_audit)
