@@ -113,7 +113,7 @@ def _to_read(inputs: list[Input], is_held_back: Callable[[Input], bool]) -> list
     for item in inputs:
         twin = drafted.get(item.snapshot.sha256)
         if twin and not is_held_back(item) and chosen.setdefault(item.snapshot.sha256, item) is item:
-            item.draft, item.raw_parts, item.is_retained = twin.draft, twin.raw_parts, twin.is_retained
+            vars(item).update(vars(twin), origin=item.origin)
     return list(chosen.values())
 
 

@@ -78,6 +78,9 @@ class Concerned:
     histories: dict[str, str] = field(default_factory=dict)
     """For each reply in a span, the hash by which a later span's history names it."""
 
+    other_histories: set[str] = field(default_factory=set)
+    """The same hashes of the spans that stay."""
+
     def add(self, other: "Concerned") -> None:
         for name, value in vars(other).items():
             getattr(self, name).update(value)
@@ -97,7 +100,7 @@ def _search(task: tuple[DataFolder, Erased, list[FrameAt]]) -> Concerned:
     folder, erased, frames = task
     rules, reader, found = Filter([erased]), BatchReader(folder), Concerned()
     for frame in frames:
-        for said, is_taken in _concerned_in(frame, reader, rules):
+        for said, is_taken in _concerned_in(frame, reader, rules, found.other_histories):
             found.frames.add(frame.sha256)
             if isinstance(said, Noted):
                 found.sources.add(said.source_uri)
@@ -114,7 +117,9 @@ def _search(task: tuple[DataFolder, Erased, list[FrameAt]]) -> Concerned:
     return found
 
 
-def _concerned_in(frame: FrameAt, reader: BatchReader, rules: Filter) -> Iterator[tuple[Event | Noted | None, bool]]:
+def _concerned_in(
+    frame: FrameAt, reader: BatchReader, rules: Filter, other_histories: set[str]
+) -> Iterator[tuple[Event | Noted | None, bool]]:
     """Each with whether it is of an erased conversation."""
     data = reader.frame(frame.entry, frame.sha256)
     with_text = {data.rfind(b"\n", 0, start) + 1 for start, _ in rules.texts.places(data)}
@@ -123,3 +128,5 @@ def _concerned_in(frame: FrameAt, reader: BatchReader, rules: Filter) -> Iterato
     for line in data.split(b"\n")[:-1] if rules.sieve() else ():
         if (said := said_in(line, frame)) and rules.takes(said.note if isinstance(said, Noted) else said):
             yield said, True
+        elif isinstance(said, Event) and said.facts and said.facts.exchanged:
+            other_histories.add(said.facts.exchanged.path)

@@ -116,5 +116,6 @@ def with_all_theirs(run: Run, find: Callable[["DuckDBPyConnection"], list[Conver
     ids = {mark("id", event_id) for event_id, _, _, is_theirs, _ in events if is_theirs}
     found = concerned_by(run, Ledger.load(run.folder), Erased(conversations=sorted(keys), marks=sorted(ids)))
     last_replies = {event_id for event_id, *_, is_last in events if is_last} & found.histories.keys()
-    marks = (ids - found.shared) | found.marks | {mark("history", found.histories[each]) for each in last_replies}
+    histories = {found.histories[event_id] for event_id in last_replies} - found.other_histories
+    marks = (ids - found.shared) | found.marks | {mark("history", path) for path in histories}
     return Chosen(Erased(conversations=sorted(keys), marks=sorted(marks)), chosen)

@@ -49,11 +49,12 @@ class Sieve:
         return is_own or mark("id", event.event_id) in self._marks
 
     def takes_event(self, event: Event) -> bool:
-        if self.takes_document(event, event.conversation_id):
+        facts, marks, source = event.facts or _NO_FACTS, self._marks, event.source
+        if conversation_key(source.source_system, event.conversation_id) in self._conversations:
             return True
-        if not (facts := event.facts):
-            return False
-        marks, source = self._marks, event.source
+        # Two records that say the same may be proposed one id. Their origins tell them apart.
+        if (facts.copied or not facts.origin) and mark("id", event.event_id) in marks:
+            return True
         if facts.span or facts.exchanged:
             is_unnamed = source.source_record_id.startswith(str(event.conversation_id))  # it goes by its trace
             goes_on = is_unnamed and facts.exchanged and mark("history", facts.exchanged.path) in marks

@@ -105,10 +105,10 @@ def test_conversations(bus, other, monkeypatch, seed):
     verify(data=bus.root, deep=True)
     expected = [row for row in before if row[:2] not in chosen]
     assert_same(kept_of(bus), expected)
-    staying = str(bus.sql("SELECT content, readable_content, title FROM events") + bus.sql("FROM titles"))
-    texts = {row[3] for row in before if row[:2] in chosen and re.fullmatch(r"\w+ [\w ]{6,}", row[3])}
-    texts = {text for text in texts if text not in staying}
-    assert (len(texts) > 10, holding(bus, *texts)) == (True, {})
+    staying = str(bus.sql("FROM events") + bus.sql("FROM titles") + bus.sql("FROM readings"))
+    said = {text for system, name, role, text in before if (system, name) in chosen and role in ("user", "assistant")}
+    texts = {text for text in said if re.fullmatch(r"\w+,? [\w ,.?]{3,}", text) and text not in staying}
+    assert (len(texts) > 5, holding(bus, *texts)) == (True, {})
     shutil.copytree(bus.root / "ledger/filters", other.root / "ledger/filters")
     assert_same(kept_of(filled(other)), expected)
     try_to_bring_it_back(bus, monkeypatch)
