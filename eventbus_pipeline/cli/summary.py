@@ -68,7 +68,7 @@ def print_run(record: "RunRecord", folder: DataFolder, data_flag: str) -> None:
     _line("run record", str(folder.run_record(record.run_id)))
     print_warnings(record.warnings)
     if record.inputs or counters.records_seen or changed or "unchanged" in counters.files_skipped:
-        say(f'Next: eventbus query{data_flag} "SELECT * FROM conversations LIMIT 10", or eventbus ui{data_flag}')
+        say(f"Next: eventbus list{data_flag}, or eventbus browse{data_flag}")
     else:
         say(f"There was no input. Name an export, or put it in {folder.inbox}")
 

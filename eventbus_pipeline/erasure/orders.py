@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from eventbus_pipeline.analysis.choices import projects_named
+from eventbus_pipeline.analysis.filters import Filters, on_conversations
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, invalid_argument
 from eventbus_pipeline.contract.readings import conversation_key
 from eventbus_pipeline.erasure.frames import concerned_by
@@ -89,8 +89,12 @@ def of_conversation(given: str) -> Order:
 
 def of_project(project: str) -> Order:
     def find(connection: "DuckDBPyConnection") -> list[Conversation]:
-        sql = "SELECT source_system, conversation_id FROM conversations WHERE project IN (SELECT unnest(?))"
-        return connection.execute(sql, [projects_named(connection, project)]).fetchall()
+        if not project.strip():  # which, as a filter, would be all of them
+            raise invalid_argument("Name the project.")
+        condition = on_conversations(connection, Filters(project=project))
+        return connection.execute(
+            f"SELECT source_system, conversation_id FROM conversations WHERE {condition}"
+        ).fetchall()
 
     return Order("project", lambda run: with_all_theirs(run, find))
 

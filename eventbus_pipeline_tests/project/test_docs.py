@@ -13,7 +13,6 @@ from eventbus_pipeline.cli.parser import build_parser
 from eventbus_pipeline.runs.synthetic import sample_export
 from eventbus_pipeline.settings import Settings
 from eventbus_pipeline.sources import FORMATS
-from eventbus_pipeline.warehouse.views import views
 from eventbus_pipeline_tests.support.door import serving
 from eventbus_pipeline_tests.support.harness import ROOT, SAMPLE, Bus, lines
 from eventbus_pipeline_tests.support.inputs import action, chat, trace_event
@@ -97,6 +96,7 @@ def test_every_command_and_flag_is_in_the_reference():
     for name, command in commands.items():
         [row] = [line for line in page("reference.md").splitlines() if line.startswith(f"| `eventbus {name}")]
         flags = {flag for item in command._actions for flag in item.option_strings} - {"-h", "--help", "--data"}
+        row += re.search(r"^\[FILTERS\].*", page("reference.md"), re.MULTILINE)[0] * ("[FILTERS]" in row)
         assert [flag for flag in flags if flag not in row] == []
 
 
@@ -105,7 +105,6 @@ def test_every_command_and_flag_is_in_the_reference():
     [
         ("runbook.md", [f"| `{code}` |" for code in Code]),
         ("dagster.md", [f"| `{check}` |" for check in Check]),
-        ("queries.md", [f"`{view.name}`" for view in views()]),
         ("reference.md", [f"`EVENTBUS_{name.upper()}`" for name in vars(Settings())]),
         ("reference.md", [f"`{name}" for name in eventbus_pipeline.__all__ if getattr(eventbus_pipeline, name)]),
     ],
