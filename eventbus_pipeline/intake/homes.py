@@ -46,9 +46,12 @@ def below(patterns: Patterns, name: str) -> Patterns:
 
 
 def _is_home(home: Home, folder: PurePath, names: Collection[str], holds: Callable[[str], bool]) -> bool:
-    is_named_so = any(f"/{folder.as_posix()}".endswith(place[1:]) for place in home.places if place.startswith("~/"))
+    """Also before it has any input. A lone name below a variable, such as `opencode`, may be anybody's folder."""
+    ends = [place[place.index("/") :] for place in home.places if place.startswith("~/") or place.count("/") > 1]
     marks = [mark for mark in home.marks if mark in names]
-    return is_named_so or any(holds(pattern) for pattern in home.inputs if marks and marks != [pattern])
+    if f"/{folder.as_posix()}".endswith(tuple(ends)) or (marks and any(name in names for name in home.inner)):
+        return True
+    return any(holds(pattern) for pattern in home.inputs if marks and marks != [pattern])
 
 
 def members_to_leave(paths: Iterable[str]) -> set[str]:

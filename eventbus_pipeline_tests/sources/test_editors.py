@@ -115,6 +115,13 @@ def test_of_a_windows_profile_only_the_inputs_are_opened(bus, tmp_path):
     assert not any(SECRET.encode() in content for content in stored)
 
 
+@pytest.mark.parametrize(("name", "more"), [("xdg/Code/User", ()), ("a copy", ("globalStorage/storage.json",))])
+def test_a_user_folder_without_chats_is_not_opened(bus, name, more):
+    write(bus.root / "inbox" / name, dict.fromkeys(("settings.json", *more), f"// {SECRET}"))
+    write(bus.root / "inbox" / name, {"History/1/entries.json": f"[{SECRET}"})
+    assert bus.run().warnings == []
+
+
 def test_a_task_is_completed_from_the_files_beside_it_and_its_last_row_waits(bus, tmp_path):
     rows = [
         cline.row(0, "text", "Read it"),
