@@ -12,7 +12,7 @@ import msgspec
 
 PATCH_BEGINS = "*** Begin Patch"
 PATH_KEYS = ("file_path", "filePath", "notebook_path", "target_file", "relativeWorkspacePath", "absolute_path", "path")
-"""The arguments that name the file, best first."""
+"""The arguments that name the file, best first. Each ends in `ath` or `file`."""
 
 _OTHER_KEYS = ("command", "cmd", "input", "patch", "patchText", "workdir", "output", "replacements")
 _FIELDS = msgspec.json.Decoder(msgspec.defstruct("Fields", [(key, Any, None) for key in (*PATH_KEYS, *_OTHER_KEYS)]))
@@ -27,6 +27,8 @@ _COMMIT = re.compile(
 
 def paths_in(arguments: str) -> list[str] | None:
     """A path is relative only if the call names no working directory."""
+    if not ('ath"' in arguments or 'file"' in arguments or PATCH_BEGINS in arguments):  # as in most texts
+        return None
     fields = _fields(arguments)
     if fields is not None and fields.command == "view":
         return None

@@ -21,7 +21,15 @@ calls AS (
         -- Gemini CLI
         'replace', 'write_file',
         -- GitHub Copilot CLI
-        'create', 'insert', 'str_replace', 'str_replace_editor'
+        'create', 'insert', 'str_replace', 'str_replace_editor',
+        -- GitHub Copilot in VS Code
+        'create_file', 'edit_notebook_file', 'insert_edit_into_file', 'multi_replace_string_in_file',
+        'replace_string_in_file', 'notebookeditgroup', 'texteditgroup',
+        -- Cursor
+        'applypatch', 'delete', 'delete_file', 'edit_file', 'edit_file_v2', 'search_replace', 'strreplace',
+        -- Cline
+        'applieddiff', 'editedexistingfile', 'editor', 'filedeleted', 'insertcontent', 'newfilecreated',
+        'replace_in_file', 'searchandreplace', 'write_to_file'
     )
 ),
 failures AS (
