@@ -39,8 +39,11 @@ def project_names(checkouts: list[Checkout], corrections: dict[str, str]) -> dic
     remotes: dict[str, str] = {}
     for path, remote, _ in sorted(checkouts):
         if name := re.split(r"[/:\\]", remote.rstrip("/"))[-1].removesuffix(".git"):
-            remotes.setdefault(_checkout(path), name)
-    roots = {_checkout(path) for path, remote, has_branch in checkouts if remote or has_branch}
+            # Work may have begun in a sub-folder. A folder above it with the remote's name is the repository too.
+            for folder in _outwards(_checkout(path)):
+                if folder == _checkout(path) or PurePosixPath(folder).name == name:
+                    remotes.setdefault(folder, name)
+    roots = {*remotes, *(_checkout(path) for path, _, has_branch in checkouts if has_branch)}
     roots = {root for root in roots if not _HOLDS_ANYTHING.fullmatch(root)}
     names = {}
     for path, _, _ in checkouts:

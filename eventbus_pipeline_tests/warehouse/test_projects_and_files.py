@@ -4,6 +4,10 @@ import pytest
 
 from eventbus_pipeline.warehouse.file_work import commits_in, paths_in
 from eventbus_pipeline.warehouse.projects import project_names
+from eventbus_pipeline_tests.sources import cline_stories as cline
+from eventbus_pipeline_tests.sources import cursor_stories as cursor
+from eventbus_pipeline_tests.sources import vscode_copilot_stories as vscode
+from eventbus_pipeline_tests.support.harness import lines
 from eventbus_pipeline_tests.support.logs import ClaudeLog, CodexLog
 
 PATCH = "*** Begin Patch\n*** Update File: a.py\n*** Move to: ../b.py\n@@\n-*** Add File: no\n+x\n*** End Patch"
@@ -48,7 +52,8 @@ def test_one_name_for_the_checkouts_of_a_repository():
     expected = {
         ("/home/a/shop", "", True): "shop",
         ("/home/a/shop/web/src", "", True): "shop",
-        ("/home/a/shop/vendor/lib", "https://example.org/x/parser.git", True): "parser",
+        ("/home/a/shop/vendor/parser/docs", "", True): "parser",
+        ("/home/a/shop/vendor/parser/lib", "https://example.org/x/parser.git", True): "parser",
         ("/home/a/shop/.claude/worktrees/brave-owl/web", "", True): "shop",
         ("/home/a/shop-worktrees/fix-1", "", True): "shop",
         ("/home/a/.codex/worktrees/3f2a/shop", "", False): "shop",
@@ -68,6 +73,20 @@ def test_one_name_for_the_checkouts_of_a_repository():
     ]
 
 
+def test_the_editors_own_tools_count(bus):
+    edit = vscode.request("r", 1, "Mend it", {"kind": "textEditGroup", "uri": {"path": "/w/vscode.py"}})
+    bus.drop(vscode.chat("v", edit), "v.json")
+    made = cline.row(2, "tool", {"tool": "newFileCreated", "path": "cline.py", "content": "x"})
+    bus.drop(lines(*cline.task("c", *cline.BUSY[:2], made)), "c.jsonl")
+    write = {"type": "tool_use", "name": "Write", "input": {"path": "/w/cursor.py", "contents": "x"}}
+    bus.take(lines(*cursor.transcript("u", cursor.asked("Write it"), cursor.spoken("assistant", write))), "u.jsonl")
+    assert bus.sql("SELECT source_system, path FROM file_changes ORDER BY ALL") == [
+        ("cline", "/work/shop/cline.py"),
+        ("cursor", "/w/cursor.py"),
+        ("vscode_copilot", "/w/vscode.py"),
+    ]
+
+
 def test_the_views_and_a_correction_that_shows_at_once(bus):
     claude, codex = ClaudeLog("claude"), CodexLog("codex", cwd="/work/shop/web")
     for name, path, is_error in (("Edit", "/w/kept", False), ("Write", "/w/refused", True), ("Read", "/w/read", False)):
@@ -79,6 +98,8 @@ def test_the_views_and_a_correction_that_shows_at_once(bus):
     codex.item("custom_tool_call", name="apply_patch", input=PATCH, call_id="p")
     bus.drop(claude.text(), "claude.jsonl")
     bus.drop(ClaudeLog("fork").copy(claude, new_ids=True, marked=True).text(), "fork.jsonl")
+    second = CodexLog("second", cwd="/srv/b", git={"repository_url": "git@example.org:me/shop.git"}).turn("Hi", "Ho")
+    bus.drop(second.text(), "second.jsonl")
     bus.take(codex.text(), "codex.jsonl")
     assert bus.sql("SELECT conversation_id, tool_name, path FROM file_changes ORDER BY path") == [
         ("claude", "Edit", "/w/kept"),
