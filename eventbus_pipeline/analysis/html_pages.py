@@ -1,5 +1,6 @@
 """A conversation, and the index of an export, as HTML that holds no script and loads nothing."""
 
+import re
 from functools import cache
 from itertools import groupby
 
@@ -53,4 +54,5 @@ _PARSER.options["highlight"] = _highlighted
 def prose(text: str) -> Markup:
     if len(text) > LONGEST_PROSE:
         return Markup('<div class="typed">{}</div>').format(escape(text))
-    return Markup(_PARSER.render(printable(text)).replace(' style="text-align:', ' class="align-'))
+    # The viewer's content security policy allows no style in an attribute.
+    return Markup(re.sub('<(t[dh]) style="text-align:', r'<\1 class="align-', _PARSER.render(printable(text))))
