@@ -28,7 +28,10 @@ class Code(StrEnum):
     RUN_INTERRUPTED = "RUN_INTERRUPTED"
     RUN_LOST = "RUN_LOST"
     LINK_BROKEN = "LINK_BROKEN"
+    ERASURE_NOT_APPLIED = "ERASURE_NOT_APPLIED"
     # Warnings
+    COPY_INCOMPLETE = "COPY_INCOMPLETE"
+    LINES_ONLY = "LINES_ONLY"
     SOURCE_REVISED = "SOURCE_REVISED"
     ENTRY_SKIPPED = "ENTRY_SKIPPED"
     FILE_NOT_READ = "FILE_NOT_READ"
@@ -56,6 +59,8 @@ _REMEDIES = {
     Code.INVALID_ARGUMENT: "Correct the value and try again.",
     Code.RUN_INTERRUPTED: "If it is no longer running, run it again: the next run completes the work.",
     Code.LINK_BROKEN: "Bring the folder back, or delete the link and link the folder where it is now.",
+    Code.COPY_INCOMPLETE: "Nothing to do, if it is being copied. A later run takes the rest.",
+    Code.LINES_ONLY: "Name the whole data folder, or a backup of it, if there is one.",
     Code.SOURCE_REVISED: "Nothing to do. The first text stays on the bus; the view `revisions` has the later one.",
     Code.ENTRY_SKIPPED: "Look at the entry if you miss a conversation; the retained copy still holds it.",
     Code.FILE_NOT_READ: "Keep the file: the data folder holds no copy of it.",

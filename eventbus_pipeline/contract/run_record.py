@@ -17,6 +17,7 @@ class FileHash(BaseModel):
     sha256: str
     bytes: int
     source_uri: str | None = Field(default=None, description="An input's retained snapshot.")
+    holder: str | None = Field(default=None, description="Stands for whose an input is, unless it is the folder's own.")
 
 
 class Counters(BaseModel):

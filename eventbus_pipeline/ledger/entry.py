@@ -5,14 +5,18 @@ Each names the hash of the one before. A day file is a pure function of the entr
 
 import hashlib
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Final
 
 import msgspec
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
+from eventbus_pipeline.contract.times import Window
 from eventbus_pipeline.contract.versions import require_version
+from eventbus_pipeline.settings import MB, Settings
 from eventbus_pipeline.storage.files import names_in
 from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.storage.owners import Names
 
 LEDGER_VERSION: Final = "ledger_entry.v3"
 
@@ -25,6 +29,11 @@ class Rules(msgspec.Struct, frozen=True):
     max_record_bytes: int
     max_json_depth: int
     mask_credentials: bool
+
+
+def rules_of(settings: Settings) -> Rules:
+    window = Window.since(settings.first_day)
+    return Rules(*window, settings.max_record_mb * MB, settings.max_json_depth, settings.mask_credentials)
 
 
 class Snapshot(msgspec.Struct, omit_defaults=True):
@@ -59,6 +68,10 @@ class Snapshot(msgspec.Struct, omit_defaults=True):
     """Its size once the filter has been over it, if that changed it or the file that it continues."""
     erased: int = 0
     """How many of its records the filter took out."""
+    holder: str = ""
+    """Whose it is, unless it is the folder's own. `sha256` and `head` are then that holder's: see `for_holder`."""
+    is_part: bool = False
+    """It came from another data folder, which has only some conversations of the export that it stands for."""
 
     @property
     def size_in_raw(self) -> int:
@@ -124,10 +137,19 @@ class Entry(msgspec.Struct, omit_defaults=True, kw_only=True):
     recovers: list[str] = []
     """Runs whose own entries were lost, and whose inputs have been taken out of `raw` again."""
     erasure: Erasure | None = None
+    claims: dict[str, list[int]] = {}
+    """For each holder, the keys of conversations that they are now known to hold. A folder with one holder has none."""
+    names: dict[str, Names] = {}
+    """What those holders were called at the time. `owners.json` comes first."""
 
     @property
     def is_v1(self) -> bool:
         return self.schema_version == "ledger_entry.v1"
+
+
+def folder_token(first_run_id: str) -> str:
+    """It is the same in every copy and backup of a data folder, and after an erasure."""
+    return hashlib.sha256(first_run_id.encode()).hexdigest()[:16]
 
 
 def entry_path(number: int) -> str:
@@ -165,6 +187,16 @@ def slices_in_chain(folder: DataFolder, day: str) -> list[Slice]:
     for entry, _ in read_chain(folder):
         slices = [piece for piece in (*slices, *entry.slices) if piece.day == day and piece not in entry.given_up]
     return slices
+
+
+def erasures_in(folder: DataFolder) -> list[Erasure]:
+    """From the copies beside the entries. One that cannot be read is probably being copied."""
+    found = []
+    for name in names_in(folder / "ledger/erasures"):
+        with suppress(ValueError, OSError):
+            erasure = msgspec.json.decode((folder / "ledger/erasures" / name).read_bytes(), type=Erasure)
+            found += [erasure] * (name == f"{erasure.erasure_id}.json")
+    return found
 
 
 def _damaged(number: int, cause: str) -> EventBusError:

@@ -4,7 +4,9 @@ from collections.abc import Iterable, Mapping
 
 import msgspec
 
-from eventbus_pipeline.contract.errors import Fault
+from eventbus_pipeline.contract.errors import Code, Fault
+from eventbus_pipeline.contract.ids import sha_key
+from eventbus_pipeline.ledger.entry import erasures_in
 from eventbus_pipeline.ledger.waivers import Waivers
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import workspace
@@ -25,9 +27,25 @@ class HeldBack(msgspec.Struct):
 _HELD_BACK = StateFile[HeldBack]("health/held_back.json", "held_back.v1", HeldBack, "state/held_back.json")
 
 
+def holder_of_copy(path: str) -> str:
+    """A kept copy's folder is named after its hash and, unless it is the data folder's own, its holder."""
+    home, _, rest = path.partition("/")
+    return rest.partition("/")[0].partition("-")[2] if home == "held_back" else ""
+
+
 def as_noted(folder: DataFolder) -> dict[str, HeldBack]:
     """Also those that have since been waived or removed."""
     return _HELD_BACK.load(folder)
+
+
+def erasure_key(erasure_id: str) -> str:
+    return sha_key(Code.ERASURE_NOT_APPLIED, erasure_id)
+
+
+def closed_keys(folder: DataFolder) -> set[str]:
+    """Of the faults that were waived, and of other folders' erasures that have been applied."""
+    applied = {name for erasure in erasures_in(folder) for name in erasure.applies}
+    return Waivers(folder).keys | set(map(erasure_key, applied))
 
 
 def held_back(folder: DataFolder) -> dict[str, HeldBack]:
@@ -35,11 +53,12 @@ def held_back(folder: DataFolder) -> dict[str, HeldBack]:
     noted = as_noted(folder)
     if not noted:
         return {}
-    waivers = Waivers(folder)
+    closed = closed_keys(folder)
     return {
         path: HeldBack(item.run_id, faults, item.copies)
         for path, item in noted.items()
-        if item.is_there(folder, path) and (faults := [fault for fault in item.faults if not waivers.covers(fault)])
+        if item.is_there(folder, path)
+        and (faults := [fault for fault in item.faults if fault.waiver_key not in closed])
     }
 
 

@@ -25,12 +25,14 @@ from eventbus_pipeline.ledger.entry import (
     Slice,
     Snapshot,
     entry_path,
+    folder_token,
     read_chain,
 )
 from eventbus_pipeline.ledger.index_tables import SCHEMA, VERSION, index_entry
 from eventbus_pipeline.storage.files import make_folder, names_in, sha256_of, signature, write_atomically
 from eventbus_pipeline.storage.folder import SWAP, DataFolder
 from eventbus_pipeline.storage.locks import locked
+from eventbus_pipeline.storage.owners import Names
 from eventbus_pipeline.storage.swap import finish_swap, is_swapping
 
 _INDEX = "state/ledger.sqlite"
@@ -112,6 +114,27 @@ class Ledger:
     def erasures(self) -> list[Erasure]:
         found = self._column("SELECT erasure FROM erasures WHERE entry <= ? ORDER BY entry", self.size)
         return [msgspec.json.decode(text, type=Erasure) for text in found]
+
+    @property
+    def token(self) -> str:
+        """What other data folders call this one's own holder."""
+        return "".join(map(folder_token, self._column("SELECT run_id FROM entries WHERE number = 1")))
+
+    @property
+    def claimed_at(self) -> int:
+        """The last entry that has claims, or 0."""
+        return int(self._column("SELECT coalesce(max(number), 0) FROM entries WHERE has_claims")[0])
+
+    def holders(self) -> dict[str, Names]:
+        """All but the folder's own, with the names that the ledger last had for them."""
+        found = self._column("SELECT json_array(holder, json(names)) FROM names")
+        return dict(msgspec.json.decode(text, type=tuple[str, Names]) for text in found)
+
+    def claims_of(self, holder: str) -> list[int]:
+        return self._column("SELECT conversation FROM claims WHERE holder = ?", holder)
+
+    def is_claimed(self, holder: str, conversation: int) -> bool:
+        return bool(self._column("SELECT 1 FROM claims WHERE holder = ? AND conversation = ?", holder, conversation))
 
     def has_run(self, run_id: str) -> bool:
         return bool(self._column("SELECT 1 FROM runs WHERE run_id = ?", run_id))

@@ -9,17 +9,20 @@ VERSION = 2
 SCHEMA = f"""
 BEGIN;
 CREATE TABLE entries (
-    number INTEGER PRIMARY KEY, sha256, run_id, journal_through, has_batch, has_readings, starts_over,
+    number INTEGER PRIMARY KEY, sha256, run_id, journal_through, has_batch, has_readings, starts_over, has_claims,
     earliest_ms, max_record_bytes, max_json_depth);
 CREATE TABLE slices (day, entry, sha256, slice);
 CREATE TABLE days (day PRIMARY KEY, bytes, events, given_up_at) WITHOUT ROWID;
 CREATE TABLE snapshots (
     sha256 UNIQUE, head, name, uri, base, continues, readers, unknown_types, waived_in, run_id, snapshot);
 CREATE TABLE erasures (entry INTEGER PRIMARY KEY, erasure);
+CREATE TABLE claims (holder, conversation, PRIMARY KEY (holder, conversation)) WITHOUT ROWID;
+CREATE TABLE names (holder PRIMARY KEY, names) WITHOUT ROWID;
 CREATE TABLE runs (run_id PRIMARY KEY) WITHOUT ROWID;
 CREATE TABLE last_seen (signatures, is_suspect);
 INSERT INTO last_seen VALUES ('', 1);
 CREATE INDEX resets ON entries (number) WHERE starts_over;
+CREATE INDEX with_claims ON entries (number) WHERE has_claims;
 CREATE INDEX by_day ON slices (day);
 CREATE INDEX by_head ON snapshots (head);
 CREATE INDEX by_name ON snapshots (name) WHERE uri IS NOT NULL;
@@ -36,10 +39,11 @@ COMMIT;
 def index_entry(connection: sqlite3.Connection, entry: Entry, sha256: str) -> None:
     rules, has_readings = entry.rules, bool(entry.readings) or entry.is_v1
     connection.execute(
-        "INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        "INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
         [
             *(entry.number, sha256, entry.run_id, entry.journal_through, bool(entry.slices) or has_readings),
-            *(has_readings, entry.starts_over, rules.earliest_ms, rules.max_record_bytes, rules.max_json_depth),
+            *(has_readings, entry.starts_over, bool(entry.claims)),
+            *(rules.earliest_ms, rules.max_record_bytes, rules.max_json_depth),
         ],
     )
     connection.executemany("INSERT OR IGNORE INTO runs VALUES (?)", [[run] for run in (entry.run_id, *entry.recovers)])
@@ -47,6 +51,10 @@ def index_entry(connection: sqlite3.Connection, entry: Entry, sha256: str) -> No
         connection.execute("DELETE FROM slices WHERE (day, entry, sha256) = (?, ?, ?)", _slice_row(piece)[:3])
         sql = "UPDATE days SET bytes = bytes - ?, events = events - ?, given_up_at = ? WHERE day = ?"
         connection.execute(sql, [piece.bytes, piece.events, entry.number, piece.day])
+    for holder, conversations in entry.claims.items():
+        connection.executemany("INSERT OR IGNORE INTO claims VALUES (?, ?)", [(holder, key) for key in conversations])
+    for holder, names in entry.names.items():
+        connection.execute("INSERT OR REPLACE INTO names VALUES (?, ?)", [holder, json_text(names)])
     if entry.erasure:
         connection.execute("INSERT INTO erasures VALUES (?, ?)", [entry.number, json_text(entry.erasure)])
         connection.executemany(

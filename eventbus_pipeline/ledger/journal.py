@@ -6,7 +6,7 @@ and without a write-ahead log, so it also works on a shared file system.
 
 import sqlite3
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -63,7 +63,7 @@ class Journal:
         rows = self._connection.execute(f"SELECT * FROM {table} WHERE {condition}", values)
         return [Stored._make((*row[:8], msgspec.json.decode(row[8]), *row[9:])) for row in rows]
 
-    def admit(self, submission: Submission, origin: str) -> tuple[Stored, bool]:
+    def admit(self, submission: Submission, origin: str, recorded_at: str | None = None) -> tuple[Stored, bool]:
         """The stored record, and whether it was there before. Raises a `ConflictError`, and then stores nothing."""
         submission = without_texts(submission, self._texts_to_keep_out(submission))
         contract = CONTRACTS.get(submission.contract)  # a span is of none, and has no rule but its id
@@ -80,11 +80,16 @@ class Journal:
             submission.idempotency_key,
             submission.fingerprint,
             submission.envelope,
-            iso(now_ms()),
+            recorded_at or iso(now_ms()),
             origin,
         )
         self.insert(stored)
         return stored, False
+
+    def has(self, row: Stored) -> bool:
+        """Whether this very row of another journal is here, whatever either has erased of it since."""
+        same = "contract = ? AND record_id = ? AND recorded_at = ?"
+        return bool(self.select(same, row.contract, row.record_id, row.recorded_at, also_erased=True))
 
     def _texts_to_keep_out(self, submission: Submission) -> Texts:
         if self._masks_secrets:
@@ -230,6 +235,25 @@ def rows_of(folder: DataFolder, after: int, through: int) -> Iterator[Stored]:
             end = min(start + 1000, through)
             page = journal.select("position > ? AND position <= ? ORDER BY 1", start, end, also_erased=True)
         yield from page
+
+
+def rows_waiting(folder: DataFolder, after: int) -> list[Stored]:
+    """Of another data folder, whose lock is not ours to take. None of them, if it is being copied or is damaged."""
+    with suppress(sqlite3.Error, ValueError, OSError):
+        uri = f"{(folder / JOURNAL).as_uri()}?mode=ro"
+        with closing(sqlite3.connect(uri, uri=True, timeout=2)) as connection:
+            _version_of(connection)
+            rows = Journal(connection, folder).select("position > ? ORDER BY 1", after, also_erased=True)
+            return rows if [row.position for row in rows] == list(range(after + 1, after + 1 + len(rows))) else []
+    return []
+
+
+def with_holder(origin: str, holder: str) -> str:
+    return f"holder:{holder} {origin}" if holder else origin
+
+
+def holder_of(row: Stored) -> str:
+    return row.origin[7:23] if row.origin.startswith("holder:") else ""
 
 
 def extract_line(row: Stored) -> bytes:

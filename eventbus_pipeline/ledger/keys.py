@@ -105,6 +105,9 @@ class Keys:
         rows = rows[~np.isin(rows["source"], list(map(source_key, self._ledger.lost_uris)))]
         return dict(zip(key_bytes(rows), rows[["events", "structural_nodes"]].tolist(), strict=True))
 
+    def conversations(self) -> set[int]:
+        return set(self.select(lambda rows: rows["flags"] != Flag.RECORD)["conversation"].tolist())
+
     def add(self, rows: Iterator[bytes]) -> None:
         """The rows of the entry that was just appended."""
         first, joined = self._covered + 1, list[_File]()

@@ -98,7 +98,14 @@ def _content(folder: DataFolder, uri: str, _: Signature | None, below: int = _LO
 def _open(folder: DataFolder, uri: str) -> BinaryIO:
     if not _URI.fullmatch(uri):
         raise ValueError("no retained file has such a name")
+    if folder.read_only and not _lies_in(folder, folder / uri):
+        raise ValueError("it leads out of the data folder")
     return (folder / uri).open("rb")
+
+
+def _lies_in(folder: DataFolder, path: Path) -> bool:
+    """Another person's folder may hold anything under that name. The folder `raw` itself may be a link."""
+    return not path.is_symlink() and not (folder / "raw/journal").is_symlink() and (path.is_file() or not path.exists())
 
 
 def _changes_in(file: BinaryIO, uri: str) -> _Changes | None:
@@ -140,6 +147,25 @@ def copy_checked(folder: DataFolder, snapshot: Snapshot, target: BinaryIO | None
     message = "The retained input is missing, or does not have the hash that the ledger holds."
     remedy = "Restore it from a backup, or delete it and run the original export again."
     return Fault(Code.MANIFEST_MISMATCH, message, remedy, source_uri=snapshot.uri)
+
+
+def is_cut_off(folder: DataFolder, snapshot: Snapshot) -> bool:
+    """Whether the file is missing or ends early, as one does that is still being copied."""
+    try:
+        with _open(folder, uri := str(snapshot.uri)) as file:
+            if not _is_compressed(uri):
+                return file.seek(0, 2) < snapshot.bytes
+            changes = _changes_in(file, uri)
+            if changes and is_cut_off(folder, msgspec.structs.replace(snapshot, uri=changes.base)):
+                return True
+            stream = zstandard.ZstdDecompressor().decompressobj()
+            for block in blocks(file):
+                stream.decompress(block)
+            return not stream.eof
+    except FileNotFoundError:
+        return True
+    except (ValueError, RecursionError, zstandard.ZstdError) as error:
+        return "truncated" in str(error)
 
 
 def restore(folder: DataFolder, chain: Iterable[Snapshot], target: Path) -> None:

@@ -51,7 +51,7 @@ class Waivers:
         self._folder = folder
         names = [name for name in names_in(folder / "waivers") if name.endswith(".json") and name[0] != "."]
         self._waivers = [self._read(f"waivers/{name}") for name in names]
-        self._keys = {fault.waiver_key for waiver in self._waivers for fault in waiver.rejects}
+        self.keys = {key for waiver in self._waivers for fault in waiver.rejects if (key := fault.waiver_key)}
 
     def _read(self, relative: str) -> Waiver:
         data = (self._folder / relative).read_bytes()
@@ -64,11 +64,8 @@ class Waivers:
     def __len__(self) -> int:
         return len(self._waivers)
 
-    def __contains__(self, key: str) -> bool:
-        return key in self._keys
-
     def covers(self, fault: Fault) -> bool:
-        return fault.waiver_key in self._keys
+        return fault.waiver_key in self.keys
 
     def paths_waiting(self, ledger: Ledger) -> list[Path]:
         return [

@@ -8,7 +8,7 @@ from contextlib import suppress
 from eventbus_pipeline.contract.errors import storage_errors
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.folder import DataFolder, StrPath
-from eventbus_pipeline.storage.owners import name_the_folder, own_names
+from eventbus_pipeline.storage.owners import Names, name_the_folder, names_now, read_owners
 from eventbus_pipeline.storage.user_settings import note_data_folder, noted_data_folder, usual_data_folder
 
 
@@ -18,9 +18,8 @@ def make_own(data: StrPath | None, owner: str | None, machine: str | None) -> Da
     with storage_errors():
         Ledger.load(folder)  # a folder of a newer release is refused before it is noted
         folder.prepare()
-        had_owner, had_machine = own_names(folder)
         host = socket.gethostname().partition(".")[0] or "localhost"
-        name_the_folder(folder, owner or had_owner or _login(), machine or had_machine or host)
+        name_the_folder(folder, names_now(owner, machine).over(read_owners(folder).own).over(Names(_login(), host)))
         note_data_folder(folder.root)
     return folder
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
@@ -67,6 +68,17 @@ class DataFolder:
     @property
     def holds_a_bus(self) -> bool:
         return any(os.path.exists(self.root / name) for name in ("eventbus/daily", "ledger/00000001.json"))  # noqa: PTH110
+
+    @property
+    def is_one_of_ours(self) -> bool:
+        """Also if only a part of it has been copied yet. A bus that another program wrote is none."""
+        marks = ("ledger/00000001.json", "ledger/batches/00000001.jsonl.zst")
+        with suppress(OSError):
+            if os.path.getsize(ignore := self.root / ".gitignore") < 10_000:  # noqa: PTH202
+                is_prepared = {b"/ledger", b"/run_records", b"/eventbus"} <= set(ignore.read_bytes().split())
+                if is_prepared and (self.root / "eventbus").is_dir():
+                    return True
+        return any(os.path.exists(self.root / name) for name in marks)  # noqa: PTH110
 
     @property
     def inbox(self) -> Path:
