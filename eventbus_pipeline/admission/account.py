@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from eventbus_pipeline.contract.errors import Code, Fault
 from eventbus_pipeline.contract.run_record import FileHash
-from eventbus_pipeline.intake.collect import Found
+from eventbus_pipeline.intake.found import Found
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.run import Run
 
@@ -25,7 +25,8 @@ def account(run: Run, found: Found, watched: Sequence[str]) -> None:
             found.skipped["unchanged"] += 1
             continue
         uri, size = admitted.uri if admitted else None, item.snapshot.bytes
-        record.inputs.append(FileHash(path=item.origin, sha256=item.snapshot.sha256, bytes=size, source_uri=uri))
+        sha256, holder = item.snapshot.sha256, item.snapshot.holder or None
+        record.inputs.append(FileHash(path=item.origin, sha256=sha256, bytes=size, source_uri=uri, holder=holder))
         if admitted and not item.draft:  # the same bytes as before, so the same records
             record.counters.count(0, admitted.messages, 0, admitted.skipped)
     record.counters.files_skipped = dict(+found.skipped)

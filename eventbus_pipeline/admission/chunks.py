@@ -18,6 +18,7 @@ from eventbus_pipeline.ledger.entry import Rules
 from eventbus_pipeline.sources import FORMATS
 from eventbus_pipeline.sources.base import STRUCTURE
 from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.storage.owners import for_holder
 
 if TYPE_CHECKING:
     from eventbus_pipeline.contract.producers.base import Submission
@@ -121,7 +122,7 @@ class Parsing:
 
     def _is_known(self, descriptor: int, extent: Extent, rules: Rules, known: set[bytes] | None) -> bool:
         too_long = extent.size > rules.max_record_bytes  # it is rejected, and never held in memory
-        key = os.urandom(16) if too_long else xxh3_128_digest(os.pread(descriptor, extent.size, extent.offset).strip())
+        key = os.urandom(16) if too_long else self._key(descriptor, extent)
         if known is not None and key in known:
             self.old_records.append(key)
             return True
@@ -129,6 +130,10 @@ class Parsing:
             known.add(key)
         self.new_records.append((key, extent))
         return False
+
+    def _key(self, descriptor: int, extent: Extent) -> bytes:
+        key = xxh3_128_digest(os.pread(descriptor, extent.size, extent.offset).strip())
+        return bytes.fromhex(for_holder(key.hex(), holder)) if (holder := self.input.snapshot.holder) else key
 
     def with_erased(self) -> set[int]:
         return {offset for chunk in self.chunks for offset in chunk.with_erased}

@@ -102,7 +102,9 @@ def _leave_rows(records: Records, texts: Texts) -> None:
 def filtered(task: Filtering) -> Filtered | None:
     """Of a log that has grown, only the new part is filtered: the rest is what `raw` has."""
     item = task.input
-    original, start = item.original or item.draft, item.earlier[-1].bytes if item.earlier else 0
+    original, start = item.original or item.draft, 0
+    if item.earlier:
+        start = item.earlier[-1].size_in_raw if item.is_second_hand else item.earlier[-1].bytes
     assert original
     records = edits_for(task, original, start)
     if not was_filtered(item) and (records is None or (start and max(records.edits, default=0) < start)):

@@ -4,12 +4,12 @@ from collections import defaultdict
 from pathlib import Path
 
 from eventbus_pipeline.admission.kept_copies import is_superseded, keep_copy, remove_copy
-from eventbus_pipeline.admission.recover import rules_of
 from eventbus_pipeline.contract.errors import Fault
 from eventbus_pipeline.intake.collect import Collector
 from eventbus_pipeline.intake.find import Kind, kind_of
 from eventbus_pipeline.intake.snapshot import name_of
 from eventbus_pipeline.ledger import held_back
+from eventbus_pipeline.ledger.entry import rules_of
 from eventbus_pipeline.ledger.held_back import HeldBack
 from eventbus_pipeline.sources import store_at, store_in
 from eventbus_pipeline.storage.folder import DataFolder
@@ -38,12 +38,14 @@ def hold_back(
         return filtered_file(folder, rules_of(run.settings), run.settings.mask_secrets, origin, path, scratch)
 
     now = {path: HeldBack(run.record.run_id, faults) for path, faults in refused.items()}
-    for path in (path for path in refused if _is_linked_log(folder, path)):
+    for path in (path for path in refused if path in collector.holders and _is_linked_log(folder, path)):
         whole = (
             {} if store_at(name_of(path)) or store_in(folder / path) else {path: folder / path}
         )  # a store may hold credentials
         parts = drafts[path] = {name: filtered(name, file) for name, file in (drafts[path] or whole).items()}
-        now[path].copies = [keep_copy(folder, name, file, scratch) for name, file in parts.items()]
+        now[path].copies = [
+            keep_copy(folder, name, collector.holders.get(path, ""), file, scratch) for name, file in parts.items()
+        ]
     for path in before.keys() & collector.files:
         if not is_admitted and path not in now and before[path].copies:
             now[path] = HeldBack(before[path].run_id, [], before[path].copies)

@@ -17,10 +17,10 @@ from eventbus_pipeline.storage.folder import DataFolder
 FOLDER = "held_back"
 
 
-def keep_copy(folder: DataFolder, origin: str, content: Path, scratch: Path) -> str:
+def keep_copy(folder: DataFolder, origin: str, holder: str, content: Path, scratch: Path) -> str:
     """Its path ends as the original's does, because some formats are known by that."""
     parts = ("_" if re.fullmatch(r"\.*", part) else part for part in name_of(origin).split("/"))
-    relative = "/".join([FOLDER, sha256_of(content)[:16], *parts])
+    relative = "/".join([FOLDER, f"{sha256_of(content)[:16]}-{holder}".rstrip("-"), *parts])
     if not (folder / relative).exists():
         publish([(shutil.copyfile(content, scratch / "copy"), folder / relative)])
     return relative

@@ -13,14 +13,15 @@ from typing import NamedTuple
 import msgspec
 
 from eventbus_pipeline.admission.kept_copies import keep_copy
-from eventbus_pipeline.admission.recover import rules_of
 from eventbus_pipeline.contract.errors import Code, Fault
 from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.intake.snapshot import name_of
+from eventbus_pipeline.ledger.entry import rules_of
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.raw import kept_blocks
 from eventbus_pipeline.ledger.waivers import Waivers
 from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.storage.owners import for_holder
 from eventbus_pipeline.storage.records import run_ids
 from eventbus_pipeline.storage.run import Run
 
@@ -33,6 +34,7 @@ class _Input(msgspec.Struct):
     sha256: str
     bytes: int
     source_uri: str | None = None
+    holder: str = ""
 
 
 class _Counters(msgspec.Struct):
@@ -87,10 +89,10 @@ def recover_lost_runs(run: Run, ledger: Ledger, scratch: Path) -> list[Fault]:
     """Turns what they took in into kept copies, which are inputs. Returns a fault for each run where that fails."""
     if not ledger.is_suspect:
         return []
-    lost, files = lost_runs(run.folder), list[tuple[str, Path]]()
+    lost, files = lost_runs(run.folder), list[tuple[_Input, Path]]()
     whole = [each for each in lost if all([_restore(ledger, item, files, scratch) for item in each.inputs] or [False])]
-    for origin, path in files:
-        keep_copy(run.folder, origin, path, scratch)
+    for item, path in files:
+        keep_copy(run.folder, item.path, item.holder, path, scratch)
     if whole:
         (run.folder / "state/seals.json").unlink(missing_ok=True)  # they may speak of days as the lost runs left them
         entry = ledger.next_entry(run.record.run_id, rules_of(run.settings))
@@ -103,7 +105,7 @@ def recover_lost_runs(run: Run, ledger: Ledger, scratch: Path) -> list[Fault]:
     return [each.fault(is_final=True) for each in lost if each not in whole]
 
 
-def _restore(ledger: Ledger, item: _Input, files: list[tuple[str, Path]], scratch: Path) -> bool:
+def _restore(ledger: Ledger, item: _Input, files: list[tuple[_Input, Path]], scratch: Path) -> bool:
     """`raw` has the whole file, the new conversations of an export, or the new end of a log."""
     uri, path = str(item.source_uri), scratch / f"lost-{len(files)}"
     if uri.startswith("raw/journal/"):  # both copies gave it the same name
@@ -112,16 +114,16 @@ def _restore(ledger: Ledger, item: _Input, files: list[tuple[str, Path]], scratc
         with path.open("wb") as file:
             size = sum(map(file.write, kept_blocks(ledger.folder, uri)))
         if size == item.bytes or ".jsonl" not in uri:
-            files.append((item.path, path))
+            files.append((item, path))
             return True
-        for earlier in (earlier for origin, earlier in reversed(files) if origin == item.path):
+        for earlier in (earlier for its, earlier in reversed(files) if its.path == item.path):
             if _extends(earlier.read_bytes(), path, item):
                 path.replace(earlier)
                 return True
         for state in ledger.named(name_of(item.path)):
             parts = ledger.chain(state) if state.bytes + size == item.bytes else []
             if _extends(b"".join(b for part in parts for b in kept_blocks(ledger.folder, str(part.uri))), path, item):
-                files.append((item.path, path))
+                files.append((item, path))
                 return True
     except (FileNotFoundError, ValueError):
         pass
@@ -132,6 +134,8 @@ def _extends(start: bytes, end: Path, item: _Input) -> bool:
     """If the two together are the input, the file `end` becomes the whole."""
     if len(start) + end.stat().st_size != item.bytes:
         return False
-    if is_whole := hashlib.sha256(whole := start + end.read_bytes()).hexdigest() == item.sha256:
+    if is_whole := hashlib.sha256(whole := start + end.read_bytes()).hexdigest() == for_holder(
+        item.sha256, item.holder
+    ):
         end.write_bytes(whole)
     return is_whole

@@ -7,17 +7,18 @@ from pathlib import Path
 
 from eventbus_pipeline.admission.chunks import Parsing
 from eventbus_pipeline.admission.dedupe import Verdict
+from eventbus_pipeline.admission.offers import has_offers, offer, rows_in
 from eventbus_pipeline.admission.pending_entry import PendingEntry, describe, report
-from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
+from eventbus_pipeline.contract.errors import Code, Fault
 from eventbus_pipeline.contract.ids import sha_key
-from eventbus_pipeline.contract.producers.registry import check_time
 from eventbus_pipeline.contract.run_record import FileHash
 from eventbus_pipeline.contract.times import Window
 from eventbus_pipeline.intake.snapshot import Input, RawPart
 from eventbus_pipeline.intake.split import LINES
 from eventbus_pipeline.ledger.entry import Rules, Snapshot
 from eventbus_pipeline.ledger.index import Ledger
-from eventbus_pipeline.ledger.journal import Journal, transaction, write_extract
+from eventbus_pipeline.ledger.journal import Journal, holder_of, row_in, transaction, write_extract
+from eventbus_pipeline.ledger.key_rows import ROW_BYTES
 from eventbus_pipeline.ledger.waivers import Waivers
 from eventbus_pipeline.sources import journal_extract
 from eventbus_pipeline.storage.files import sha256_of
@@ -57,6 +58,7 @@ class Admission:
             self._read([extract := self._extract(through)])
             self._empty_erased_rows(extract)
             verdict = self._entry.judge()
+            self._claim_by_row(extract)
         tallies = list(self._tallies.values())
         for tally in tallies:
             describe(tally.parsing)
@@ -88,7 +90,7 @@ class Admission:
                 self._reject(tally, fault)
 
     def _reject(self, tally: _Tally, fault: Fault) -> None:
-        if self._waivers.covers(fault):
+        if self._waivers.covers(fault) or fault.waiver_key in tally.parsing.input.waived:
             tally.skipped["waived"] += 1
             tally.waived.add(str(fault.waiver_key))
         else:
@@ -106,7 +108,7 @@ class Admission:
 
     def _journal(self, stop: bool) -> int:
         """Offer the producers' records to the journal, and keep them if nothing at all was rejected."""
-        offering = [tally for tally in self._tallies.values() if any(c.submissions for c in tally.parsing.chunks)]
+        offering = [tally for tally in self._tallies.values() if has_offers(tally.parsing)]
         if not offering and not (self._run.folder / JOURNAL).exists():
             return self._ledger.journal_through
         try:
@@ -122,16 +124,22 @@ class Admission:
             return self._ledger.journal_through
 
     def _offer(self, tally: _Tally, journal: Journal) -> None:
-        origin = tally.parsing.input.origin
-        offered = (offer for chunk in tally.parsing.chunks if chunk.submissions for offer in chunk.offered())
-        for submission, line, record_sha256 in offered:
-            try:
-                check_time(submission, Window(self._rules.earliest_ms, self._rules.latest_ms))
-                journal.admit(submission, f"{origin}:{line}")
-            except EventBusError as error:
-                fault = replace(error.faults[0], source_uri=origin, line=line, source_record_id=submission.record_id)
-                tally.messages -= 1
-                self._reject(tally, replace(fault, waiver_key=sha_key(error.code, record_sha256)))
+        window = Window(self._rules.earliest_ms, self._rules.latest_ms)
+        tally.messages += sum(1 for _ in rows_in(tally.parsing))
+        for fault in offer(tally.parsing, journal, window, self._entry.producers_claims):
+            tally.messages -= 1
+            self._reject(tally, fault)
+
+    def _claim_by_row(self, extract: Input) -> None:
+        """Each row of an extract has a holder of its own."""
+        assert extract.draft
+        claims, candidates = self._entry.producers_claims, self._entry.candidates
+        with extract.draft.open("rb") as lines:
+            holders = [holder_of(row_in(line)) if b'"origin":"holder:' in line else "" for line in lines]
+        first = len(candidates.rows) - sum(len(chunk.rows) for chunk in self._entry.parsings[-1].chunks) // ROW_BYTES
+        numbers, keys = candidates.places["line"][first:].tolist(), candidates.rows["conversation"][first:].tolist()
+        for line, key in zip(numbers, keys, strict=True):
+            claims[holders[line - 1]].add(key)
 
     def _extract(self, through: int) -> Input:
         draft = self._scratch / "extract"

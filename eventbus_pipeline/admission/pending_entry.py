@@ -12,6 +12,7 @@ from eventbus_pipeline.admission import memories
 from eventbus_pipeline.admission.batch_file import gather, write_lines, write_readings
 from eventbus_pipeline.admission.candidates import Candidates
 from eventbus_pipeline.admission.chunks import Chunk, Counts, Parsing
+from eventbus_pipeline.admission.claims import Claims, add_claims
 from eventbus_pipeline.admission.dedupe import Rereading, Verdict, judge, known_rows
 from eventbus_pipeline.admission.filtering import Filtering, adopt, filtered, is_filtered
 from eventbus_pipeline.admission.parse import read_chunk
@@ -44,6 +45,8 @@ class PendingEntry:
         """Of every conversation that is in `raw` or in these inputs."""
         self.parsings: list[Parsing] = []
         self.candidates = Candidates([])
+        self.producers_claims = Claims(set)
+        """The journal has one row for a record, whoever else holds it, so its extracts do not say."""
 
     def read(self, inputs: list[Input], doing: str = "Parsing") -> list[Parsing]:
         parsings = [Parsing(item) for item in inputs]
@@ -128,6 +131,7 @@ class PendingEntry:
         entry = ledger.next_entry(run.record.run_id, self._rules)
         entry.snapshots, entry.slices, entry.readings = snapshots, slices, batch.contents.readings
         entry.journal_through = journal_through
+        add_claims(entry, ledger, self._keys, self.parsings, self.producers_claims)
         ledger.append(entry, self._scratch)
         self._keys.add(self._new_keys(verdict, others, serial_of(number, 0)))
         logs = [(p.input.snapshot, p.chunks[0].spill) for p in self.parsings if p.chunks]

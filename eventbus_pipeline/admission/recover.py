@@ -10,24 +10,17 @@ from typing import TypeVar
 
 from eventbus_pipeline.admission.stale import stale_formats
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
-from eventbus_pipeline.contract.times import Window
 from eventbus_pipeline.ledger.batches import BatchLostError, batch_path
-from eventbus_pipeline.ledger.entry import Rules, Slice, read_entry
+from eventbus_pipeline.ledger.entry import Slice, read_entry, rules_of
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.mend import Mended, draft_batches, missing_batches, offset_of, place_batches
 from eventbus_pipeline.ledger.raw import raw_faults
 from eventbus_pipeline.ledger.waivers import Waivers
-from eventbus_pipeline.settings import MB, Settings
 from eventbus_pipeline.storage.files import make_folder
 from eventbus_pipeline.storage.locks import workspace
 from eventbus_pipeline.storage.run import Run
 
 T = TypeVar("T")
-
-
-def rules_of(settings: Settings) -> Rules:
-    window = Window.since(settings.first_day)
-    return Rules(*window, settings.max_record_mb * MB, settings.max_json_depth, settings.mask_credentials)
 
 
 def mending(run: Run, action: Callable[[], T], rebuilding: Collection[str] = ()) -> T:

@@ -105,7 +105,8 @@ class SpillSink:
     def submit(self, submission: "Submission") -> None:
         """A record's place is part of its id. The filter moves the places, so nothing is offered twice."""
         item = self._chunk.input
-        if item.snapshot.kept_bytes is not None and not item.is_retained and self.offset < item.raw_parts[-1].start:
+        has_moved = item.snapshot.kept_bytes is not None and not item.is_retained
+        if item.is_second_hand or (has_moved and self.offset < item.raw_parts[-1].start):
             self.parsed.repeated += 1
             return
         self.offered.append((submission, self.line, self._record_sha256()))

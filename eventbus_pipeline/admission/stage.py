@@ -8,7 +8,7 @@ from eventbus_pipeline.admission.account import account
 from eventbus_pipeline.admission.hold_back import hold_back
 from eventbus_pipeline.admission.kept_copies import copies_to_read, remove_copy
 from eventbus_pipeline.admission.lost_runs import recover_lost_runs
-from eventbus_pipeline.admission.recover import mending, read_stale, restore_batches, rules_of
+from eventbus_pipeline.admission.recover import mending, read_stale, restore_batches
 from eventbus_pipeline.admission.stale import stale_formats
 from eventbus_pipeline.contract.errors import EventBusError, Fault
 from eventbus_pipeline.intake.collect import Collector
@@ -16,7 +16,7 @@ from eventbus_pipeline.intake.last_read import note_read
 from eventbus_pipeline.intake.seen import note_seen
 from eventbus_pipeline.intake.snapshot import Input, Snapshotter
 from eventbus_pipeline.ledger import held_back
-from eventbus_pipeline.ledger.entry import Rules, Snapshot
+from eventbus_pipeline.ledger.entry import Rules, Snapshot, rules_of
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.mend import filter_faults, missing_batches
 from eventbus_pipeline.ledger.waivers import Waivers
@@ -44,9 +44,9 @@ def take_in(
         faults, copies = recover_lost_runs(run, ledger, scratch), copies_to_read(folder, held)
         rules = rules_of(run.settings)
         snapshotter = Snapshotter(ledger, rules, waivers, partial(_filtered_state, run, rules), scratch)
-        collector = Collector(run, snapshotter, scratch)
+        collector = Collector(run, ledger, snapshotter, scratch)
         collector.collect([*inbox, *copies], named)  # first, for an input that comes again mends `raw`
-        found = collector.found
+        found, others = collector.found, collector.other_folders
         faults += [fault for fault in found.faults if not waivers.covers(fault)]
         found.skipped["waived"] = sum(map(waivers.covers, found.faults))
         try:
@@ -59,7 +59,10 @@ def take_in(
         finally:
             watched = [entry for entry in inbox if routine or (entry.is_symlink() and entry.is_dir())]
             account(run, found, [folder.relative(entry) for entry in watched if entry not in named])
-        refused, is_admitted = collector.by_file(faults), keep_going or not faults
+        is_admitted, not_taken = keep_going or not faults, collector.by_file(faults)
+        faults += [fault for fault in found.notices if not waivers.covers(fault)]
+        refused = collector.by_file(faults)
+        collector.files.update(path for path in held if path.startswith(tuple(f"{o}/" for o in others.visited)))
         hold_back(run, collector, refused, held, scratch, is_admitted=is_admitted)
         if not is_admitted:
             raise EventBusError(*faults)
@@ -68,6 +71,7 @@ def take_in(
         sound = {path: seen for path, seen in collector.newly_seen.items() if path not in refused}
         note_seen(folder, collector.seen, sound, collector.files)
         note_read(folder, collector.read)
+        others.note(not_taken)
     return faults
 
 
@@ -84,7 +88,7 @@ def catch_up(run: Run) -> None:
         recover_lost_runs(run, ledger, scratch)
         restore_batches(run, ledger, scratch)
         mending(run, lambda: read_stale(run, Ledger.load(run.folder), scratch))
-        nothing = Collector(run, Snapshotter(ledger, rules, waivers, lambda _, path: path, scratch), scratch)
+        nothing = Collector(run, ledger, Snapshotter(ledger, rules, waivers, lambda _, path: path, scratch), scratch)
         mending(run, partial(_admit, run, nothing, waivers, [], False, scratch))
 
 

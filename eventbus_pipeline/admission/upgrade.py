@@ -16,15 +16,13 @@ from eventbus_pipeline.admission.chunks import Parsing
 from eventbus_pipeline.admission.dedupe import Rereading
 from eventbus_pipeline.admission.pending_entry import PendingEntry, describe, report
 from eventbus_pipeline.contract.errors import EventBusError
-from eventbus_pipeline.intake.recognise import recognise
-from eventbus_pipeline.intake.snapshot import Input, name_of, raw_parts_of
-from eventbus_pipeline.intake.split import WHOLE
+from eventbus_pipeline.intake.snapshot import Input, name_of, raw_parts_of, recognise_again
 from eventbus_pipeline.ledger.entry import Rules, Snapshot
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.key_rows import source_key
 from eventbus_pipeline.ledger.raw import copy_checked
 from eventbus_pipeline.ledger.waivers import Waivers
-from eventbus_pipeline.sources import FORMATS, claimed_by
+from eventbus_pipeline.sources import FORMATS
 from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.storage.records import read_record
 from eventbus_pipeline.storage.run import Run
@@ -46,10 +44,11 @@ def read_again(run: Run, ledger: Ledger, formats: set[str], rules: Rules, waiver
     whole = []
     for parsing in parsings:
         # An input that was admitted once must not stop the line years later, when nobody can mend it.
-        rejects = [fault for fault in parsing.rejects() if not waivers.covers(fault)]
+        allowed = waivers.keys.union(parsing.input.snapshot.waived or ())  # perhaps by another data folder
+        rejects = [fault for fault in parsing.rejects() if fault.waiver_key not in allowed]
         run.warn(replace(fault, remediation=_NOT_REJECTED, waiver_key=None) for fault in rejects)
         whole += [] if rejects else [parsing]
-        waived = {str(fault.waiver_key) for fault in parsing.rejects() if waivers.covers(fault)}
+        waived = {str(fault.waiver_key) for fault in parsing.rejects()} & allowed
         parsing.input.snapshot.waived = sorted(waived) if parsing.rejects() else parsing.input.snapshot.waived
     verdict = entry.judge(Rereading(_sources(parsings), _sources(whole)))
     snapshots = {state.sha256: state for parsing in parsings for state in _as_read(ledger, entry, parsing)}
@@ -93,7 +92,7 @@ def _restore(
                 sound.append(state)
         if sound:
             snapshot = msgspec.structs.replace(sound[-1], name=sound[-1].name or _name(run, ledger, sound[-1], names))
-            _recognise_again(snapshot, path, rules)
+            recognise_again(snapshot, path, rules)
             inputs.append(Input(snapshot.uri or "", snapshot, path, raw_parts_of(sound), is_retained=True))
         progress.advance()
     return inputs
@@ -109,15 +108,6 @@ def _name(run: Run, ledger: Ledger, snapshot: Snapshot, by_run: dict[str, dict[s
                 item.sha256: name_of(item.path) for item in reversed(read_record(run.folder, run_id).inputs)
             }
     return by_run[run_id].get(snapshot.sha256, "")
-
-
-def _recognise_again(snapshot: Snapshot, path: Path, rules: Rules) -> None:
-    """An earlier release may have taken it for another format."""
-    if claimant := claimed_by(snapshot.name):
-        snapshot.format, snapshot.framing = claimant.name, WHOLE
-    elif snapshot.framing != WHOLE and not FORMATS[snapshot.format].is_accepted:
-        with suppress(EventBusError):
-            snapshot.format = (recognise(path, snapshot.framing, rules) or FORMATS[snapshot.format]).name
 
 
 def _sources(parsings: list[Parsing]) -> set[int]:

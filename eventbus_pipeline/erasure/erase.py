@@ -9,7 +9,6 @@ from pathlib import Path
 import msgspec
 
 from eventbus_pipeline.admission.pending_entry import PendingEntry
-from eventbus_pipeline.admission.recover import rules_of
 from eventbus_pipeline.bus.commit import commit_days
 from eventbus_pipeline.contract.times import iso, now_ms
 from eventbus_pipeline.contract.wire import encode_document
@@ -24,7 +23,7 @@ from eventbus_pipeline.filters.texts import Texts
 from eventbus_pipeline.intake.snapshot import Input, raw_parts_of
 from eventbus_pipeline.ledger import raw
 from eventbus_pipeline.ledger.batches import BatchReader
-from eventbus_pipeline.ledger.entry import ChangedDay, Erasure, Rules, read_entry
+from eventbus_pipeline.ledger.entry import ChangedDay, Erasure, Rules, read_entry, rules_of
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.journal import row_in
 from eventbus_pipeline.sources import FORMATS

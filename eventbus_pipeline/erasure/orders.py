@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from eventbus_pipeline.analysis.filters import Filters, on_conversations
@@ -10,10 +11,14 @@ from eventbus_pipeline.contract.readings import conversation_key
 from eventbus_pipeline.erasure.frames import concerned_by
 from eventbus_pipeline.erasure.secrets import find_secrets, open_secrets, secret_named
 from eventbus_pipeline.filters.conversations import mark
-from eventbus_pipeline.filters.rules import Erased
+from eventbus_pipeline.filters.rules import Erased, filter_path, read_erased
 from eventbus_pipeline.filters.texts import SHORTEST_BYTES, rule_for
 from eventbus_pipeline.intake.decode import as_utf8
+from eventbus_pipeline.intake.other_ledger import erasures_not_applied
+from eventbus_pipeline.ledger.held_back import erasure_key
 from eventbus_pipeline.ledger.index import Ledger
+from eventbus_pipeline.ledger.waivers import Waivers
+from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.run import Run
 from eventbus_pipeline.warehouse.query import connected
 
@@ -102,6 +107,32 @@ def of_project(project: str) -> Order:
 def of_days_before(day: str) -> Order:
     sql = "SELECT source_system, conversation_id FROM conversations WHERE ended_at < CAST(? AS DATE)"
     return Order("before", lambda run: with_all_theirs(run, lambda views: views.execute(sql, [day]).fetchall()))
+
+
+def of_folder(path: Path) -> Order:
+    """The erasures of another data folder that this one has neither made nor waived."""
+    theirs = DataFolder(path.expanduser().resolve(), read_only=True)
+    if not theirs.is_one_of_ours:
+        raise invalid_argument(f"There is no data folder at {theirs.root}.")
+
+    def choose(run: Run) -> Chosen:
+        waived = Waivers(run.folder).keys
+        erasures = erasures_not_applied(theirs, Ledger.load(run.folder))
+        erasures = [each for each in erasures if erasure_key(min(each.applies or [each.erasure_id])) not in waived]
+        filters = [read_erased(theirs, filter_path(each.erasure_id), each.filter_sha256) for each in erasures]
+        keys = {key for each in filters for key in each.conversations}
+
+        def find(connection: "DuckDBPyConnection") -> list[Conversation]:
+            return [pair for pair in connection.execute(_KNOWN).fetchall() if conversation_key(*pair) in keys]
+
+        chosen = with_all_theirs(run, find) if keys else Chosen(Erased())
+        for name in ("texts", "conversations", "marks"):
+            every = (item for each in (chosen.erased, *filters) for item in getattr(each, name))
+            setattr(chosen.erased, name, list(dict.fromkeys(every)))
+        chosen.applies = sorted({name for each in erasures for name in each.applies or [each.erasure_id]})
+        return chosen
+
+    return Order("from", choose)
 
 
 def with_all_theirs(run: Run, find: Callable[["DuckDBPyConnection"], list[Conversation]]) -> Chosen:

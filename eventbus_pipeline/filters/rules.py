@@ -1,5 +1,6 @@
 """The filter: all that the erasures of a data folder keep out. Each erasure leaves one file of hashes in the ledger."""
 
+import hashlib
 from collections.abc import Iterable
 from functools import lru_cache
 from typing import Final
@@ -53,9 +54,11 @@ def filter_path(erasure_id: str) -> str:
     return f"{FILTERS}/{erasure_id}.json"
 
 
-def read_erased(folder: DataFolder, relative: str) -> Erased:
+def read_erased(folder: DataFolder, relative: str, sha256: str | None = None) -> Erased:
     try:
         data = (folder / relative).read_bytes()
+        if sha256 and hashlib.sha256(data).hexdigest() != sha256:
+            raise ValueError
         require_version(data, _VERSION, relative)
         return msgspec.json.decode(data, type=Erased)
     except (FileNotFoundError, ValueError):

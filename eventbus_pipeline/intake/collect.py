@@ -3,45 +3,33 @@
 import os
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.contract.times import now_ms
 from eventbus_pipeline.intake.find import Kind, files_under, is_export_part, kind_of
+from eventbus_pipeline.intake.found import Found
 from eventbus_pipeline.intake.homes import CREDENTIALS
 from eventbus_pipeline.intake.last_read import LastRead
 from eventbus_pipeline.intake.manifests import missing_parts, zips_named_in
+from eventbus_pipeline.intake.other_folders import OtherFolders
 from eventbus_pipeline.intake.seen import SEEN_FILES, SeenFile, basis_of, version_of
-from eventbus_pipeline.intake.snapshot import Input, Snapshotter
+from eventbus_pipeline.intake.snapshot import DAY_FILE, Input, Snapshotter
 from eventbus_pipeline.intake.unpack import Member, Unpacker
-from eventbus_pipeline.sources import claude_export, store_at, store_in
+from eventbus_pipeline.ledger.entry import rules_of
+from eventbus_pipeline.ledger.held_back import holder_of_copy
+from eventbus_pipeline.ledger.index import Ledger
+from eventbus_pipeline.sources import claude_export, event_lines, store_at, store_in
 from eventbus_pipeline.sources.base import Store
 from eventbus_pipeline.storage.files import names_in, sha256_of
+from eventbus_pipeline.storage.owners import Names, read_owners
 from eventbus_pipeline.storage.run import Run
 
 
-@dataclass
-class Found:
-    inputs: list[Input] = field(default_factory=list)
-    skipped: Counter[str] = field(default_factory=Counter)
-    warnings: list[Fault] = field(default_factory=list)
-    faults: list[Fault] = field(default_factory=list)
-
-    def add(self, other: "Found") -> None:
-        self.inputs += other.inputs
-        self.skipped += other.skipped
-        self.warnings += other.warnings
-        self.faults += other.faults
-
-    @property
-    def is_unrecognised(self) -> bool:
-        return not (self.inputs or self.faults or self.skipped["no_records"])
-
-
 class Collector:
-    def __init__(self, run: Run, snapshotter: Snapshotter, scratch: Path) -> None:
+    def __init__(self, run: Run, ledger: Ledger, snapshotter: Snapshotter, scratch: Path) -> None:
         self._run, self._snapshotter, self._scratch = run, snapshotter, scratch
         self._known, self._basis = snapshotter.known, basis_of(run.settings)
         self.seen = SEEN_FILES.load(run.folder)
@@ -52,6 +40,11 @@ class Collector:
         """Every file and named folder that was looked at."""
         self.read: dict[str, LastRead] = {}
         """Each entry of the inbox and each named path, but for broken links."""
+        self.holders: dict[str, str] = {}
+        """Of each file, but for those of other data folders."""
+        self._owners = read_owners(run.folder)
+        basis = sha_key(self._basis, *sorted(snapshotter.waivers.keys))
+        self.other_folders = OtherFolders(ledger, snapshotter, rules_of(run.settings), basis, self.files)
 
     def file_of(self, origin: str) -> str:
         """The file on disk that holds a member of an archive. A `!` may also be part of a name."""
@@ -79,11 +72,15 @@ class Collector:
         """A path that was named, or one entry of the inbox."""
         kind, manifests = kind_of("/".join(path.parts[-3:])), len(self._manifests)
         self.files.add(origin := self._run.folder.relative(path))
-        began_ms = now_ms()
+        began_ms, given = now_ms(), self._owners.given(self._run.folder, path)
+        self._snapshotter.holder = given.holder if given else holder_of_copy(origin)
         if path.is_dir():
             found, must_hold_something = Found(), named
             for file in files_under(path, self._run.folder, self.found.skipped):
-                found.add(self._file(file, kind_of(f"{'/'.join(path.parts[-2:])}/{file.relative_to(path)}")))
+                if file.is_dir():
+                    found.add(self.other_folders.collect(file, given.names if given else Names()))
+                else:
+                    found.add(self._file(file, kind_of(f"{'/'.join(path.parts[-2:])}/{file.relative_to(path)}")))
         else:
             must_hold_something = (named and not is_export_part(path.name)) or kind in (Kind.EXPECTED, Kind.POSSIBLE)
             found = self._file(path, Kind.EXPECTED if must_hold_something and kind is not Kind.CREDENTIALS else kind)
@@ -94,6 +91,10 @@ class Collector:
             and manifests == len(self._manifests)
         ):
             found.faults.append(self._unrecognised(path))
+        lines = (item for item in found.inputs if item.draft and item.snapshot.format == event_lines.FORMAT.name)
+        if any(DAY_FILE.search(item.origin) and not item.is_second_hand for item in lines):
+            message = "Day files have only lines: no later title or text, and no project, branch or owner."
+            found.warnings.append(Fault(Code.LINES_ONLY, message, source_uri=origin))
         if path.exists():
             not_read = [fault for fault in found.warnings if fault.code is Code.FILE_NOT_READ]
             self.read[origin] = LastRead(self._run.folder.relative(Path(os.path.realpath(path))), began_ms, not_read)
@@ -116,12 +117,16 @@ class Collector:
     def _file(self, path: Path, kind: Kind) -> Found:
         origin, found = self._run.folder.relative(path), Found()
         self.files.add(origin)
+        self.holders[origin] = self._snapshotter.holder
         if kind.is_read and (parts := zips_named_in(path)) is not None:
             self._manifests[path], kind = parts, Kind.NEIGHBOUR
         if not kind.is_read:
             self._member(Member(origin, kind), path, found)
             return found
-        now, seen = SeenFile(version_of(path), f"{self._basis} {kind.value}"), self.seen.get(origin)
+        now, seen = (
+            SeenFile(version_of(path), f"{self._basis} {kind.value} {self._snapshotter.holder}"),
+            self.seen.get(origin),
+        )
         if not path.is_file():
             message = "There is no such file, or it is a broken link or a pipe."
             fault = Fault(Code.UNRECOGNIZED_INPUT, message, "Check the path.", source_uri=origin)

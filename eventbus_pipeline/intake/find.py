@@ -98,6 +98,7 @@ def files_under(top: Path, folder: DataFolder, skipped: Counter[str] | None = No
     """Every file in a tree, following links once, and leaving out what the product itself wrote.
 
     Of a tool's own folder only the inputs are given. Its other entries are counted in `skipped`, and not entered.
+    Another data folder is given as itself.
     """
     own = {folder / name for name in OWN_NAMES if name != "inbox"}
     visited: set[Path] = set()
@@ -111,6 +112,9 @@ def files_under(top: Path, folder: DataFolder, skipped: Counter[str] | None = No
         elif (real := path.resolve()) not in visited and real.name != ".git" and (path == top or real not in own):
             visited.add(real)
             names = set(os.listdir(path))  # noqa: PTH208
+            if not names.isdisjoint(("ledger", "eventbus")) and real != folder.root and DataFolder(real).is_one_of_ours:
+                yield path
+                return
             if [] in wanted:
                 wanted = wanted_in(real, names, lambda pattern: any(path.glob(pattern)))
             for name in sorted(names, key=natural_order):

@@ -11,10 +11,12 @@ from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.contract.times import now_ms
 from eventbus_pipeline.intake.find import files_under, inbox_entries, kind_of
 from eventbus_pipeline.intake.seen import version_of
-from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.storage.files import signature
+from eventbus_pipeline.storage.folder import JOURNAL, OWNERS, SWAP, DataFolder
 
 _PATIENCE = 30
 """A file that does not end as it should gets this many settle times to go on, before a run reports it."""
+_OF_A_DATA_FOLDER = ("ledger", "ledger/erasures", "raw", "raw/journal", JOURNAL, OWNERS, SWAP)
 _LOGS = (".jsonl", ".ndjson", ".db", ".vscdb")
 
 
@@ -40,7 +42,10 @@ def arrival_of(entry: Path, folder: DataFolder, settle_seconds: int) -> Arrival 
     versions, state, is_live = [], State.SETTLED, entry.is_symlink() and entry.is_dir()
     try:
         for file in files_under(entry, folder):
-            if kind_of(str(file.relative_to(folder.inbox))).is_read:
+            if file.is_dir():  # another data folder, of which a run takes what is whole
+                versions += [f"{file}{signature(file / name)}" for name in _OF_A_DATA_FOLDER]
+                is_live = True
+            elif kind_of(str(file.relative_to(folder.inbox))).is_read:
                 with suppress(FileNotFoundError):  # a broken link, or renamed by whatever is copying it
                     state = max(state, _state_of(file, settle_seconds))
                     versions.append(f"{folder.relative(file)}{version_of(file)}")

@@ -25,12 +25,13 @@ from eventbus_pipeline.ledger import raw
 from eventbus_pipeline.ledger.entry import Rules, Snapshot
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.waivers import Waivers
-from eventbus_pipeline.sources import claimed_by
+from eventbus_pipeline.sources import FORMATS, claimed_by
 from eventbus_pipeline.sources.base import Format
 from eventbus_pipeline.storage.files import blocks, place
+from eventbus_pipeline.storage.owners import for_holder
 from eventbus_pipeline.storage.progress import Progress
 
-_DAY_FILE = re.compile(r"\d{4}-\d\d-\d\d\.jsonl$")
+DAY_FILE = re.compile(r"\d{4}-\d\d-\d\d\.jsonl$")
 _EARLIER_STATES_TRIED = 8
 
 
@@ -58,6 +59,12 @@ class Input:
     """The snapshots that it continues, the first first."""
     original: Path | None = None
     """The copy as it was made, once the filter has put another in its place."""
+    is_second_hand: bool = False
+    """It is from another data folder. Its start is as `raw` has it, and its producers' records come by the journal."""
+    waived: frozenset[str] = frozenset()
+    """The rejects that were waived there."""
+    rows: Path | None = None
+    """Rows of that folder's journal. Such an input has no records of its own."""
 
     @property
     def size(self) -> int:
@@ -77,6 +84,15 @@ def raw_parts_of(chain: list[Snapshot]) -> list[RawPart]:
     ]
 
 
+def recognise_again(snapshot: Snapshot, path: Path, rules: Rules) -> None:
+    """An earlier release may have taken it for another format."""
+    if claimant := claimed_by(snapshot.name):
+        snapshot.format, snapshot.framing = claimant.name, WHOLE
+    elif snapshot.framing != WHOLE and not FORMATS[snapshot.format].is_accepted:
+        with suppress(EventBusError):
+            snapshot.format = (recognise(path, snapshot.framing, rules) or FORMATS[snapshot.format]).name
+
+
 Filtered = Callable[[Snapshot, Path], Path]
 """Takes a file that begins with the snapshot's bytes, and gives one that begins as `raw` may hold them."""
 
@@ -84,9 +100,11 @@ Filtered = Callable[[Snapshot, Path], Path]
 class Snapshotter:
     def __init__(self, ledger: Ledger, rules: Rules, waivers: Waivers, filtered: Filtered, scratch: Path) -> None:
         self._filtered = filtered
-        self._ledger, self._rules, self._waivers, self._scratch = ledger, rules, waivers, scratch
+        self._ledger, self._rules, self.waivers, self._scratch = ledger, rules, waivers, scratch
         self._fresh: dict[str, Snapshot] = {}
         self._numbers = count()
+        self.holder = ""
+        """Whose the files are that come next."""
         self._may_give_more = {snapshot.sha256 for snapshot in ledger.waived_under_narrower(rules)}
 
     def known(self, sha256: str) -> Snapshot | None:
@@ -100,13 +118,22 @@ class Snapshotter:
         """Records of it were left out, and the reason may be gone."""
         if not admitted.skipped.get("waived"):
             return False
-        is_still_waived = admitted.waived is not None and all(key in self._waivers for key in admitted.waived)
+        is_still_waived = admitted.waived is not None and self.waivers.keys.issuperset(admitted.waived)
         return admitted.sha256 in self._may_give_more or not is_still_waived
+
+    def new_draft(self) -> Path:
+        """The file must not exist yet: ext4 writes one that was opened with truncation to the disk at once."""
+        return self._scratch / f"input-{next(self._numbers)}"
+
+    def is_fresh(self, sha256: str) -> bool:
+        return sha256 in self._fresh
+
+    def add(self, snapshot: Snapshot) -> None:
+        self._fresh[snapshot.sha256] = snapshot
 
     def snapshot_of(self, member: Member) -> tuple[Input | None, int | None]:
         """The input, or None if it has no record yet; and the number of a last line that is still being written."""
-        # The file must not exist yet: ext4 writes one that was opened with truncation to the disk at once.
-        draft, found, waiting_line = self._scratch / f"input-{next(self._numbers)}", None, None
+        draft, found, waiting_line = self.new_draft(), None, None
         try:
             if claimant := claimed_by(name_of(member.origin)):
                 found = self._whole(member, claimant, draft)
@@ -123,21 +150,21 @@ class Snapshotter:
             message = f"It is larger than {self._rules.max_record_bytes / 1e6:g} MB (EVENTBUS_MAX_RECORD_MB)."
             raise EventBusError(Fault(Code.INPUT_TOO_LARGE, message))
         name, content = name_of(member.origin), Copy(member.blocks, draft, Progress("Copying", member.size)).sha256
-        sha256 = hashlib.sha256(f"{content}{name}".encode(errors="replace")).hexdigest()
+        sha256 = for_holder(hashlib.sha256(f"{content}{name}".encode(errors="replace")).hexdigest(), self.holder)
         uri = f"raw/{content}.txt.zst"
         if admitted := self._ledger.snapshot(sha256):
             self._put_back([admitted], draft)
         if known := self._seen_before(member, sha256, draft):
             return known
         snapshot = self._fresh[sha256] = Snapshot(
-            sha256, draft.stat().st_size, uri, content, found.name, WHOLE, "", name=name
+            sha256, draft.stat().st_size, uri, content, found.name, WHOLE, "", name=name, holder=self.holder
         )
         return Input(member.origin, snapshot, draft, [RawPart(0, uri)])
 
     def _snapshot(self, member: Member, draft: Path) -> tuple[Input | None, int | None]:
         copy = Copy(as_utf8(member.blocks), draft, Progress(f"Copying {member.origin}", member.size))
-        sha256, head = copy.sha256, head_of(draft)
-        head_hash = hashlib.sha256(head.partition(b"\n")[0]).hexdigest()[:16]
+        sha256, head = for_holder(copy.sha256, self.holder), head_of(draft)
+        head_hash = for_holder(hashlib.sha256(head.partition(b"\n")[0]).hexdigest()[:16], self.holder)
         self._put_back(self._ledger.lost_states(head_hash), draft)
         if known := self._seen_before(member, sha256, draft):
             return known, None
@@ -145,7 +172,7 @@ class Snapshotter:
         half = self._half_line(draft) if framing == LINES else None
         if half and half[0] == 0 and head.lstrip(b"\0 \t").startswith(b"{"):
             return None, half[1]
-        may_be_empty = member.kind is not Kind.EXPECTED or _DAY_FILE.search(member.origin)
+        may_be_empty = member.kind is not Kind.EXPECTED or DAY_FILE.search(member.origin)
         if framing == LINES and not head.strip() and may_be_empty:
             return None, None  # a log that has just begun, or an empty day of another bus
         found = recognise(draft, framing, self._rules)
@@ -154,11 +181,11 @@ class Snapshotter:
         waiting_line = None
         if half and found.is_log:
             os.truncate(draft, half[0])
-            sha256, waiting_line = copy.sha256_of_first(half[0]), half[1]
+            sha256, waiting_line = for_holder(copy.sha256_of_first(half[0]), self.holder), half[1]
             if known := self._seen_before(member, sha256, draft):
                 return known, waiting_line
         snapshot = Snapshot(sha256, draft.stat().st_size, None, "", found.name, framing, head_hash)
-        snapshot.name = name_of(member.origin)
+        snapshot.name, snapshot.holder = name_of(member.origin), self.holder
         snapshot.uri = f"raw/{sha256}.{'jsonl' if framing == LINES else 'json'}.zst"
         earlier = self._earlier_state(snapshot, copy) if framing == LINES and not found.holds_conversations else None
         if earlier:
@@ -222,7 +249,7 @@ class Snapshotter:
                 at_a_line_end = set(os.pread(whole.fileno(), 2, earlier.bytes - 1)) & set(b"\r\n")
             if (
                 at_a_line_end
-                and copy.sha256_of_first(earlier.bytes) == earlier.sha256
+                and copy.sha256_of_first(earlier.bytes) == for_holder(earlier.sha256, self.holder)
                 and self._ledger.is_held(earlier)
             ):
                 return earlier
