@@ -13,9 +13,10 @@ import msgspec
 from xxhash import xxh3_64_hexdigest
 
 from eventbus_pipeline.contract.errors import EventBusError
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.files import names_in, sync
 from eventbus_pipeline.storage.folder import OWN_PRICES, OWNERS, DataFolder
-from eventbus_pipeline.storage.owners import own_names
+from eventbus_pipeline.storage.owners import Names, read_owners
 from eventbus_pipeline.warehouse.prices.refresh import package_hash, write_prices
 from eventbus_pipeline.warehouse.publishing import publish_state
 from eventbus_pipeline.warehouse.state import OWN_PROJECTS, Checkout, Files, State, place_files
@@ -37,13 +38,13 @@ def complete_and_publish(
     folder: DataFolder, old: State, sound: Files, files: Files, days: list[str] | None, scratch: Path
 ) -> EventBusError | None:
     """Returns the error of a faulty file of the user's. Its table then stays as it was, and all else is published."""
-    own, fault = own_files(folder), None
+    own, fault, ledger = own_files(folder), None, Ledger.load(folder)
     models = sorted({model for file in files.values() for model in file.models})
     checkouts = sorted({checkout for file in files.values() for checkout in file.checkouts})
     tables: dict[str, tuple[str, Callable[[Path, bytes], None], bytes]] = {
         "prices/all": (hash_of(package_hash(), models), partial(write_prices, folder, models), own[OWN_PRICES]),
         "projects/all": (hash_of(checkouts), partial(_write_projects, checkouts), own[OWN_PROJECTS]),
-        "holders/all": ("", partial(_write_holders, folder), own[OWNERS]),
+        "holders/all": (str(ledger.hash_at(ledger.claimed_at)), partial(_write_holders, ledger), own[OWNERS]),
     }
     if days is not None:
         tables["days/all"] = (hash_of(days), partial(_write_days, days), b"")
@@ -74,9 +75,20 @@ def _write_projects(checkouts: list[Checkout], path: Path, own: bytes) -> None:
     write_projects(checkouts, path, own)
 
 
-def _write_holders(folder: DataFolder, path: Path, own: bytes) -> None:
-    owner, machine = own_names(folder) if own else (None, None)
-    _write("holders", path, conversation=[None], owner=[owner], machine=[machine])
+def _write_holders(ledger: Ledger, path: Path, own: bytes) -> None:
+    """The first row is the folder's own holder. Of several, a conversation counts under the first by name."""
+    owners = read_owners(ledger.folder) if own else None
+    names = ledger.holders() | (owners.others if owners else {}) | {"": owners.own if owners else Names()}
+    rows: dict[int | None, Names] = {None: names[""]}
+    for holder in sorted(["", *ledger.holders()], key=lambda holder: _by_name(names[holder])):
+        for conversation in ledger.claims_of(holder):
+            rows.setdefault(conversation, names[holder])
+    owner, machine = ([getattr(each, column) for each in rows.values()] for column in ("owner", "machine"))
+    _write("holders", path, conversation=list(rows), owner=owner, machine=machine)
+
+
+def _by_name(names: Names) -> tuple[object, ...]:
+    return not names.owner, names.owner or "", not names.machine, names.machine or ""
 
 
 def _write_days(days: list[str], path: Path, _: bytes) -> None:

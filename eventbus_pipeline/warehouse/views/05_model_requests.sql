@@ -49,8 +49,9 @@ SELECT
     about.git_branch,  -- The branch that the conversation began on.
     place,  -- The place in events of the event that bears its tokens.
     projects.project_name,  -- The same for all checkouts, sub-folders and worktrees of a repository.
-    (SELECT owner FROM {holders} WHERE conversation IS NULL) AS owner,  -- Whose it is.
-    (SELECT machine FROM {holders} WHERE conversation IS NULL) AS machine  -- The computer that it came from.
+    if(held.conversation IS NULL, (SELECT owner FROM {holders} WHERE conversation IS NULL), held.owner) AS owner,  -- Whose it is. If several hold it, the first by name.
+    if(held.conversation IS NULL, (SELECT machine FROM {holders} WHERE conversation IS NULL), held.machine) AS machine  -- The computer that it came from.
 FROM priced
 LEFT JOIN {conversations} AS about USING (conversation)
 LEFT JOIN {projects} AS projects ON projects.project = about.project
+LEFT JOIN {holders} AS held ON held.conversation = priced.conversation

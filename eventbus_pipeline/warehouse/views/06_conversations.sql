@@ -38,9 +38,10 @@ SELECT
     cost_usd,  -- In US dollars at list prices, which is not a bill. Null if no request has a known price.
     unpriced_tokens,  -- The tokens that cost_usd leaves out, because their price is unknown. Null where the source has no counts.
     projects.project_name,  -- The same for all checkouts, sub-folders and worktrees of a repository.
-    (SELECT owner FROM {holders} WHERE conversation IS NULL) AS owner,  -- Whose it is.
-    (SELECT machine FROM {holders} WHERE conversation IS NULL) AS machine  -- The computer that it came from.
+    if(held.conversation IS NULL, (SELECT owner FROM {holders} WHERE conversation IS NULL), held.owner) AS owner,  -- Whose it is. If several hold it, the first by name.
+    if(held.conversation IS NULL, (SELECT machine FROM {holders} WHERE conversation IS NULL), held.machine) AS machine  -- The computer that it came from.
 FROM counted
 LEFT JOIN {conversations} AS about ON about.conversation = counted.conversation
 LEFT JOIN {projects} AS projects ON projects.project = about.project
 LEFT JOIN costs ON costs.source_system = counted.source_system AND costs.conversation_id = counted.conversation_id
+LEFT JOIN {holders} AS held ON held.conversation = counted.conversation
