@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from eventbus_pipeline.cli.terminal import complain, say
 from eventbus_pipeline.contract.errors import EventBusError, Fault
-from eventbus_pipeline.contract.times import stretches
+from eventbus_pipeline.contract.times import iso_to_us, now_ms, stretches
 from eventbus_pipeline.storage.folder import DataFolder
 
 if TYPE_CHECKING:
@@ -31,6 +31,13 @@ def _named(counts: Mapping[str, int]) -> str:
 def _spans(days: Sequence[str]) -> str:
     spans = [first if first == last else f"{first} to {last}" for first, last in stretches(days)]
     return f" ({', '.join(spans[:3])}{', …' if len(spans) > 3 else ''})" if spans else ""
+
+
+def _age(time: str) -> str:
+    minutes = max(now_ms() - iso_to_us(time) // 1000, 0) // 60_000
+    return (
+        f"{minutes // 1440:,} days" if minutes >= 2880 else f"{minutes // 60} h" if minutes >= 120 else f"{minutes} min"
+    )
 
 
 def _line(label: str, text: str) -> None:
@@ -121,7 +128,9 @@ def print_status(status: "Status", folder: DataFolder, data_flag: str) -> None:
         _line("last run", "none")
     for source in status.sources:
         reading = f"last read {source.last_read[:16].replace('T', ' ')} UTC" if source.last_read else "never read"
-        state = "broken" if source.is_broken else f"{source.files_unread:,} files unread"
+        state = "broken" if source.is_broken else f"{source.files_unread:,} unread"
+        if source.newest_entry:
+            reading += f", its newest entry is {_age(source.newest_entry)} old"
         _line("source", f"{source.path} -> {source.target}: {state}, {reading}")
     for fault in status.not_read[:_FAULTS_SHOWN]:
         _line("not read", f"{fault.source_uri}: {fault.message}")

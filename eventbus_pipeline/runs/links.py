@@ -6,12 +6,13 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, storage_errors
+from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, invalid_argument, storage_errors
 from eventbus_pipeline.intake.find import inbox_entries
 from eventbus_pipeline.sources import HOMES
 from eventbus_pipeline.storage.files import sync
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import locked
+from eventbus_pipeline.storage.owners import Names, name_paths
 
 _LONGEST_NAME = 60  # characters, so that it fits a file name's 255 bytes with a number after it
 
@@ -26,7 +27,7 @@ class Link(NamedTuple):
         return not os.path.exists(self.target)  # noqa: PTH110  (a loop of links must not raise)
 
 
-def link(folder: DataFolder, paths: Sequence[Path]) -> list[Link]:
+def link(folder: DataFolder, paths: Sequence[Path], names: Names) -> list[Link]:
     """Link these folders, or with none the tools' folders, and return all links. One bad path links nothing."""
     with storage_errors():
         wanted = [(_name_of(path), _real(path)) for path in paths]
@@ -37,9 +38,21 @@ def link(folder: DataFolder, paths: Sequence[Path]) -> list[Link]:
         folder.prepare()
         with locked(folder, "links"):
             before = _links(folder)
+            is_named = bool(names.owner or names.machine)
             for name, target in wanted:
-                if not any(target.is_relative_to(known) for known in _links(folder).values()):
-                    _free_place(folder, name).symlink_to(target, target_is_directory=True)
+                known = {
+                    path: folder.inbox / its for its, path in _links(folder).items() if target.is_relative_to(path)
+                }
+                if not known:
+                    # Named first, so that no run reads it as the folder's own.
+                    name_paths(folder, [place := _free_place(folder, name)], names, are_links=True)
+                    place.symlink_to(target, target_is_directory=True)
+                elif is_named and target in known:
+                    name_paths(folder, [known[target]], names, are_links=True)
+                elif is_named:
+                    raise invalid_argument(
+                        f"{target} lies in a folder that is linked already, and has that one's owner."
+                    )
             sync(folder.inbox)
             return [Link(name, target, name not in before) for name, target in _links(folder).items()]
 

@@ -12,9 +12,8 @@ from eventbus_pipeline.bus.seals import SEALS, events_in
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.run_record import RunRecord
 from eventbus_pipeline.erasure.found_secrets import last_count
-from eventbus_pipeline.ledger.held_back import HeldBack, held_back
+from eventbus_pipeline.ledger.held_back import HeldBack, closed_keys, held_back
 from eventbus_pipeline.ledger.index import Ledger
-from eventbus_pipeline.ledger.waivers import Waivers
 from eventbus_pipeline.runs.audit import audit_faults, damaged_days
 from eventbus_pipeline.runs.sources import Source, broken_links, files_not_read, sources_of
 from eventbus_pipeline.storage.alerts import untold
@@ -132,13 +131,13 @@ def _events(folder: DataFolder) -> int:
 
 def _still_open(folder: DataFolder, run: RunRecord) -> list[Fault]:
     """The run's errors, but for those that are looked for anew, and those of files since waived or removed."""
-    waivers = Waivers(folder)
+    closed = closed_keys(folder)
     return [
         fault
         for fault in run.errors
         if not fault.check
         and fault.code not in (Code.LINK_BROKEN, Code.RUN_LOST)
-        and not (fault.waiver_key and (waivers.covers(fault) or _is_gone(folder, fault.source_uri)))
+        and not (fault.waiver_key and (fault.waiver_key in closed or _is_gone(folder, fault.source_uri)))
     ]
 
 

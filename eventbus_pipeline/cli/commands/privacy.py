@@ -2,8 +2,9 @@
 
 import sys
 from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from eventbus_pipeline.cli.arguments import AddCommand, data_flag, day
 from eventbus_pipeline.cli.terminal import complain, say
@@ -32,6 +33,7 @@ def add_commands(add: AddCommand) -> None:
     what.add_argument("--secret", metavar="ID", help="as `eventbus secrets` lists it")
     what.add_argument("--secrets", action="store_true", help="all that `eventbus secrets` lists")
     what.add_argument("--text-from", type=Path, metavar="FILE", help="the text in this file; - is standard input")
+    what.add_argument("--from", dest="other", type=Path, metavar="FOLDER", help="what that data folder has erased")
     erase.add_argument("--reason", required=True, help="why, for the record")
     erase.add_argument("--yes", action="store_true", help="do not ask")
 
@@ -71,11 +73,12 @@ def _order(options: Namespace) -> "Order":
         if str(path) != "-" and not path.exists():
             raise invalid_argument("--text-from names no file. It takes a file that holds the text, or -.")
         return orders.of_text(sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes())
-    makers = {
+    makers: dict[str, Callable[[Any], Order]] = {
         "conversation": orders.of_conversation,
         "project": orders.of_project,
         "before": orders.of_days_before,
         "secret": orders.of_secret,
+        "other": orders.of_folder,
     }
     given = [make(getattr(options, name)) for name, make in makers.items() if getattr(options, name) is not None]
     return given[0] if given else orders.of_all_secrets()
