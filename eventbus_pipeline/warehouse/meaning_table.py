@@ -147,4 +147,4 @@ def _conversation_table(meaning: Meaning, first_prompts: dict[Conversation, str]
     )
     names = ("conversation", "source_system", "conversation_id", "first_prompt", *About._fields)
     columns: dict[str, Any] = {name: [row[at] for row in found] for at, name in enumerate(names)}
-    return table_of("conversations", {"repository": [None] * len(found)} | columns)
+    return table_of("conversations", columns)

@@ -15,8 +15,8 @@ from xxhash import xxh3_64_hexdigest
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.warehouse.state import HOME, LOADED, TABLES, Files
 
-_COLUMN = re.compile(r"(\w+),? +-- (.+)$", re.MULTILINE)
-_SOURCE = re.compile(r"read_parquet\(\{(\w+)\}, hive_partitioning = false\)|\{(\w+)\}")
+_COLUMN = re.compile(r"\b(\w++),? ++-- (.+)$", re.MULTILINE)
+_SOURCE = re.compile(r"\{(\w+)\}")
 _PATTERNS = {
     "manifests": "eventbus/manifest/*.manifest.json",
     "run_records": "run_records/*.run_record.json",
@@ -81,7 +81,7 @@ def statements(folder: DataFolder) -> list[str]:
     root = glob.escape(str(folder.root))
     found = []
     for view in views():
-        select = _SOURCE.sub(lambda name: _source(root, name[1] or name[2]), view.select)
+        select = _SOURCE.sub(lambda name: _source(root, name[1]), view.select)
         found.append(f"CREATE OR REPLACE VIEW {view.name} AS\n{select}")
         found.append(f"COMMENT ON VIEW {view.name} IS {literal(view.description)}")
         found += [f'COMMENT ON COLUMN {view.name}."{name}" IS {literal(text)}' for name, text in view.columns.items()]
