@@ -65,7 +65,7 @@ class Unpacker:
             yield from self._unzip_inner(content, member, depth)
             return
         if head.startswith(_SQLITE_START):  # it may hold credentials, so not even a draft is made of it
-            message = "A SQLite database is read only outside archives, and under the name that its tool gave it."
+            message = "A SQLite database is read only outside archives, and only if a known tool wrote it."
             yield self._failed(member, EventBusError(Fault(Code.UNRECOGNIZED_INPUT, message)))
             return
         if head.startswith(_GZIP_START):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, invalid_argument, storage_errors
 from eventbus_pipeline.intake.find import inbox_entries
-from eventbus_pipeline.sources import HOMES
+from eventbus_pipeline.sources import HOMES, store_in
 from eventbus_pipeline.storage.files import sync
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import locked
@@ -86,11 +86,11 @@ def _name_of(path: Path) -> str:
 def _objection(folder: DataFolder, target: Path) -> Fault | None:
     if not os.path.exists(target):  # noqa: PTH110  (nor does this raise)
         message, remedy = "There is no such folder.", "Check the path."
-    elif not target.is_dir():
+    elif not target.is_dir() and not (target.is_file() and store_in(target)):  # `OPENCODE_DB` names a file
         message, remedy = "It is not a folder.", "Link the folder that holds it, or name the file to `eventbus run`."
     elif target.is_relative_to(folder.root):
         message, remedy = "It lies in the data folder.", "Link a folder that lies elsewhere."
-    elif not os.access(target, os.R_OK | os.X_OK):
+    elif not os.access(target, os.R_OK | (os.X_OK if target.is_dir() else 0)):
         message, remedy = "You may not read this folder.", "Mend its permissions."
     else:
         return None

@@ -1,4 +1,6 @@
 import json
+import sqlite3
+from contextlib import closing
 
 import pytest
 
@@ -40,6 +42,13 @@ def test_the_tools_folders_are_found_linked_once_and_read(bus, home, tmp_path, m
     assert (first.out.count("(new)"), second.out.splitlines()[0]) == (3, f"inbox/claude-code -> {home / '.claude'}")
     bus.run()
     assert bus.said() == [("user", "from a log")]
+
+
+def test_a_database_that_a_variable_names_is_linked(bus, home, monkeypatch):
+    with closing(sqlite3.connect(home / "work.store")) as database:
+        database.executescript("CREATE TABLE session_v2 (id); CREATE TABLE session_message (id)")
+    monkeypatch.setenv("OPENCODE_DB", str(home / "work.store"))
+    assert (bus.cli("link").code, links(bus)) == (0, {"opencode": home / "work.store"})
 
 
 def test_an_empty_variable_does_not_link_the_working_folder(bus, home, monkeypatch):
