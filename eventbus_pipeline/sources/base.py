@@ -6,7 +6,7 @@ A reader sees one file, and states what that file says. It never asks what anoth
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar, get_type_hints
 
 import msgspec
 
@@ -83,6 +83,10 @@ class LogReader:
     """
 
     memory: msgspec.Struct
+    """Each reader declares its own type for it."""
+
+    def __init__(self, sink: Sink) -> None:
+        self._sink, self.memory = sink, get_type_hints(type(self))["memory"]()
 
     def __call__(self, data: bytes) -> None:
         raise NotImplementedError

@@ -36,7 +36,9 @@ EXTRACT = Path(__file__).with_name("journal_extract.jsonl")
 
 
 def inputs(scratch):
-    snapshotter = Snapshotter(Ledger(), rules_of(Settings()), Waivers(DataFolder(scratch)), scratch)
+    snapshotter = Snapshotter(
+        Ledger(), rules_of(Settings()), Waivers(DataFolder(scratch)), lambda _, path: path, scratch
+    )
     for name, content in (FILES | ODD | {"sample.json": SAMPLE.read_bytes()}).items():
         member = Member(name, Kind.POSSIBLE, [content])
         yield name + hashlib.sha256(content).hexdigest(), snapshotter.snapshot_of(member)[0]

@@ -11,7 +11,7 @@ from eventbus_pipeline.contract.json_input import ANY, MalformedError, as_list, 
 from eventbus_pipeline.contract.readings import Note, xxh3_of
 from eventbus_pipeline.contract.times import time_or_none
 from eventbus_pipeline.contract.wire import Event, Facts, Role, Source, json_text
-from eventbus_pipeline.sources.base import LogReader, Sink
+from eventbus_pipeline.sources.base import LogReader
 from eventbus_pipeline.sources.claude_blocks import piece_ids, read_blocks
 from eventbus_pipeline.sources.claude_code.queue import Queue, Queued
 from eventbus_pipeline.sources.claude_code.records import RECORDS, SYSTEM, Becomes, Line
@@ -58,9 +58,6 @@ class _Memory(LogMemory):
 
 class Reader(LogReader):
     memory: _Memory
-
-    def __init__(self, sink: Sink) -> None:
-        self._sink, self.memory = sink, _Memory()
 
     def __call__(self, data: bytes) -> None:
         sink, memory = self._sink, self.memory

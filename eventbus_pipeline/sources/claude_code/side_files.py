@@ -27,9 +27,6 @@ class _Memory(msgspec.Struct):
 class ListReader(LogReader):
     memory: _Memory
 
-    def __init__(self, sink: Sink) -> None:
-        self._sink, self.memory = sink, _Memory()
-
     def __call__(self, data: bytes) -> None:
         line = as_object(self._sink.decode(data, ANY))
         if "display" in line:

@@ -8,7 +8,7 @@ from eventbus_pipeline.contract.ids import event_id
 from eventbus_pipeline.contract.json_input import ANY, as_object, as_string, as_text
 from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.wire import Facts, Source
-from eventbus_pipeline.sources.base import LogReader, Sink, present
+from eventbus_pipeline.sources.base import LogReader, present
 from eventbus_pipeline.sources.claude_blocks import piece_ids
 from eventbus_pipeline.sources.cline import rows
 from eventbus_pipeline.sources.cline.rows import REMOVED_REQUESTS, REQUEST, ROWS, Becomes, Json, kind_of
@@ -57,9 +57,6 @@ class _Memory(LogMemory):
 
 class Reader(LogReader):
     memory: _Memory
-
-    def __init__(self, sink: Sink) -> None:
-        self._sink, self.memory = sink, _Memory()
 
     def __call__(self, data: bytes) -> None:
         sink, memory = self._sink, self.memory

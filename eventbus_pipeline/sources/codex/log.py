@@ -8,7 +8,7 @@ from eventbus_pipeline.contract.ids import event_id
 from eventbus_pipeline.contract.json_input import ANY, as_object, as_text
 from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.wire import Event, Role, json_text
-from eventbus_pipeline.sources.base import LogReader, Sink, present
+from eventbus_pipeline.sources.base import LogReader, present
 from eventbus_pipeline.sources.codex.content import message_piece, readable, readable_arguments
 from eventbus_pipeline.sources.codex.failures import outcome_failed, output_failed
 from eventbus_pipeline.sources.codex.ids import Said, full_texts
@@ -37,9 +37,6 @@ class _Memory(msgspec.Struct):
 
 class Reader(LogReader):
     memory: _Memory
-
-    def __init__(self, sink: Sink) -> None:
-        self._sink, self.memory = sink, _Memory()
 
     def __call__(self, data: bytes) -> None:
         line = as_object(self._sink.decode(data, ANY))

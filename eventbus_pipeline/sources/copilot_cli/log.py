@@ -9,7 +9,7 @@ from eventbus_pipeline.contract.ids import event_id, sha_key
 from eventbus_pipeline.contract.json_input import ANY, as_object, as_string, as_text
 from eventbus_pipeline.contract.readings import Note, xxh3_of
 from eventbus_pipeline.contract.wire import Event, Facts, Source, json_text
-from eventbus_pipeline.sources.base import LogReader, Sink
+from eventbus_pipeline.sources.base import LogReader
 from eventbus_pipeline.sources.claude_blocks import piece_ids
 from eventbus_pipeline.sources.copilot_cli.events import SYSTEM, Becomes, meaning_of, pieces_of
 from eventbus_pipeline.sources.copilot_cli.usage import Sitting, Usage, counts_of
@@ -31,9 +31,6 @@ class _Memory(LogMemory):
 
 class Reader(LogReader):
     memory: _Memory
-
-    def __init__(self, sink: Sink) -> None:
-        self._sink, self.memory = sink, _Memory()
 
     def __call__(self, data: bytes) -> None:
         sink, memory = self._sink, self.memory

@@ -8,7 +8,7 @@ from eventbus_pipeline.contract.json_input import ANY, as_count, as_list, as_obj
 from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.times import time_or_none
 from eventbus_pipeline.contract.wire import Event, Facts, Role, Source, json_text
-from eventbus_pipeline.sources.base import LogReader, Sink, present, token_counts
+from eventbus_pipeline.sources.base import LogReader, present, token_counts
 from eventbus_pipeline.sources.claude_blocks import piece_ids
 from eventbus_pipeline.sources.cursor.database import KEY, TABLES, VERSION, time_of
 from eventbus_pipeline.sources.editors import CURSOR as SYSTEM
@@ -31,9 +31,6 @@ class _Memory(LogMemory):
 
 class Reader(LogReader):
     memory: _Memory
-
-    def __init__(self, sink: Sink) -> None:
-        self._sink, self.memory = sink, _Memory()
 
     def __call__(self, data: bytes) -> None:
         sink, memory = self._sink, self.memory

@@ -8,7 +8,7 @@ from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.contract.json_input import ANY, as_count, as_object, as_string, as_text, parsed
 from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.wire import Facts, Role, Source
-from eventbus_pipeline.sources.base import LogReader, Sink
+from eventbus_pipeline.sources.base import LogReader
 from eventbus_pipeline.sources.claude_blocks import piece_ids, read_blocks
 from eventbus_pipeline.sources.editors import CURSOR as SYSTEM
 from eventbus_pipeline.sources.logs import LogMemory, is_newer, skip_record, type_name, type_of
@@ -68,9 +68,6 @@ class _Memory(LogMemory):
 
 class Reader(LogReader):
     memory: _Memory
-
-    def __init__(self, sink: Sink) -> None:
-        self._sink, self.memory = sink, _Memory()
 
     def __call__(self, data: bytes) -> None:
         sink, memory = self._sink, self.memory

@@ -9,7 +9,7 @@ from eventbus_pipeline.contract.json_input import ANY, as_list, as_object, as_st
 from eventbus_pipeline.contract.readings import Note, xxh3_of
 from eventbus_pipeline.contract.times import time_or_none
 from eventbus_pipeline.contract.wire import Event, Facts, Source, json_text
-from eventbus_pipeline.sources.base import LogReader, Sink
+from eventbus_pipeline.sources.base import LogReader
 from eventbus_pipeline.sources.claude_blocks import piece_ids
 from eventbus_pipeline.sources.gemini_cli import content
 from eventbus_pipeline.sources.gemini_cli.project import SYSTEM, project_in
@@ -56,9 +56,6 @@ class _Memory(LogMemory):
 
 class Reader(LogReader):
     memory: _Memory
-
-    def __init__(self, sink: Sink) -> None:
-        self._sink, self.memory = sink, _Memory()
 
     def __call__(self, data: bytes) -> None:
         self.read(as_object(self._sink.decode(data, ANY)))

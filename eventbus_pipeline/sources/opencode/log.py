@@ -10,7 +10,7 @@ from eventbus_pipeline.contract.json_input import ANY, as_list, as_object, as_st
 from eventbus_pipeline.contract.readings import Note
 from eventbus_pipeline.contract.times import time_or_none
 from eventbus_pipeline.contract.wire import Facts, Source, json_text
-from eventbus_pipeline.sources.base import LogReader, Sink
+from eventbus_pipeline.sources.base import LogReader
 from eventbus_pipeline.sources.claude_blocks import piece_ids
 from eventbus_pipeline.sources.logs import LogMemory, is_newer, skip_record, type_of
 from eventbus_pipeline.sources.opencode import rows
@@ -48,9 +48,6 @@ class _Memory(LogMemory):
 
 class Reader(LogReader):
     memory: _Memory
-
-    def __init__(self, sink: Sink) -> None:
-        self._sink, self.memory = sink, _Memory()
 
     def __call__(self, data: bytes) -> None:
         self._read(as_object(self._sink.decode(data, ANY)))

@@ -23,8 +23,7 @@ class _Nothing(msgspec.Struct):
 
 
 class _Log(LogReader):
-    def __init__(self, sink: Sink) -> None:
-        self._sink, self.memory = sink, _Nothing()
+    memory: _Nothing
 
     def __call__(self, data: bytes) -> None:
         record = as_object(self._sink.decode(data, ANY))

@@ -36,7 +36,8 @@ class Reader(LogReader):
     memory: _Memory
 
     def __init__(self, sink: Sink) -> None:
-        self._sink, self.memory, self._is_sub_agent = sink, _Memory(), is_sub_agent(sink.name)
+        super().__init__(sink)
+        self._is_sub_agent = is_sub_agent(sink.name)
 
     def __call__(self, data: bytes) -> None:
         sink, memory = self._sink, self.memory
