@@ -1,5 +1,6 @@
 """Writes a page for each conversation, and an index. A page is made again only if its conversation has changed."""
 
+import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing
@@ -15,7 +16,14 @@ from xxhash import xxh3_64_hexdigest
 
 from eventbus_pipeline.analysis import html_pages, markdown_pages
 from eventbus_pipeline.analysis.conversation import Conversation
-from eventbus_pipeline.analysis.export_folder import file_names, is_made_from, objection_to_replacing, sealed
+from eventbus_pipeline.analysis.export_folder import (
+    file_names,
+    fingerprint_of,
+    follow_erasure,
+    objection_to_replacing,
+    page_files,
+    sealed,
+)
 from eventbus_pipeline.analysis.filters import Filters, on_conversations
 from eventbus_pipeline.analysis.lookup import EVENT_COLUMNS, Key, read_events, read_headers, relatives_of
 from eventbus_pipeline.contract.errors import Fault, invalid_argument
@@ -27,6 +35,7 @@ from eventbus_pipeline.storage.workers import Workers
 from eventbus_pipeline.warehouse.query import connected
 
 _FORMS = {"markdown": markdown_pages, "html": html_pages}
+_SCRATCH = ".eventbus-"
 _READ_BYTES = 32_000_000
 """This much text is fetched at a time."""
 _TASK_BYTES = 1_000_000
@@ -60,23 +69,58 @@ class _Page(NamedTuple):
 
 
 def export(folder: DataFolder, out: Path, form: str, filters: Filters) -> Exported:
+    """After an erasure, the pages that are in the folder are put right too, whatever their format and the filters."""
     _check_out(folder, out)
-    exported = Exported(out / f"index{_FORMS[form].SUFFIX}")
+    exported = Exported(out / _index_name(form))
     with connected(folder) as connection, closing(Workers(Settings.from_env().workers)) as workers:
-        pages = _pages(connection, out, form, filters)
-        changed = [page for page in pages if not is_made_from(page.path, page.fingerprint)]
-        exported.unchanged = len(pages) - len(changed)
-        workers.expect(_RENDERING_COST * sum(page.extent.bytes for page in changed))
-        progress = Progress("Exporting", len(changed))
-        with tempfile.TemporaryDirectory(prefix=".eventbus-", dir=make_folder(out)) as scratch:
-            tasks = ((form, Path(scratch), batch) for batch in _with_events(connection, changed))
-            for written, faults in workers.map(_write_pages, tasks):
-                exported.written += written
-                exported.faults += faults
-                progress.advance(written + len(faults))
-            index = _FORMS[form].index([(page.conversation.header, page.path.name) for page in reversed(pages)])
-            exported.faults += _write_index(exported.index, index, Path(scratch))
+        erasure = _last_erasure(connection)
+        behind = [each for each in _FORMS if _is_behind(out, each, erasure)]
+        condition = on_conversations(connection, filters, check=not behind)  # the project may be what was erased
+        for each in dict.fromkeys([form, *behind]):
+            faults = []
+            if each in behind:
+                faults = follow_erasure(out, list(read_headers(connection).values()), _FORMS[each].SUFFIX)
+                for left_over in out.glob(f"{_SCRATCH}*"):
+                    shutil.rmtree(left_over, ignore_errors=True)
+            pages = _pages(connection, out, each, condition if each == form else "false", with_existing=each in behind)
+            with tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=make_folder(out)) as scratch:
+                faults += _write_changed(connection, workers, (each, Path(scratch), pages), exported)
+                index = _FORMS[each].index([(page.conversation.header, page.path.name) for page in reversed(pages)])
+                mark = "" if faults and each in behind else erasure
+                faults += _write_index(out / _index_name(each), index, mark, Path(scratch))
+            exported.faults += {fault.source_uri: fault for fault in faults}.values()
     return exported
+
+
+def _index_name(form: str) -> str:
+    return f"index{_FORMS[form].SUFFIX}"
+
+
+def _last_erasure(connection: DuckDBPyConnection) -> str:
+    """A mark for it, or nothing. An index's fingerprint ends in the mark once its pages have followed the erasure."""
+    ids = connection.execute("SELECT erasure_id FROM erasures ORDER BY ALL").fetchall()
+    return f"_{xxh3_64_hexdigest(msgspec.json.encode(ids))}" if ids else ""
+
+
+def _is_behind(out: Path, form: str, erasure: str) -> bool:
+    fingerprint = fingerprint_of(out / _index_name(form))
+    return not fingerprint.endswith(erasure) and bool(fingerprint or page_files(out, _FORMS[form].SUFFIX))
+
+
+def _write_changed(
+    connection: DuckDBPyConnection, workers: Workers, task: tuple[str, Path, list[_Page]], exported: Exported
+) -> list[Fault]:
+    form, scratch, pages = task
+    changed = [page for page in pages if fingerprint_of(page.path) != page.fingerprint]
+    exported.unchanged += len(pages) - len(changed)
+    workers.expect(_RENDERING_COST * sum(page.extent.bytes for page in changed))
+    progress, faults = Progress("Exporting", len(changed)), []
+    tasks = ((form, scratch, batch) for batch in _with_events(connection, changed))
+    for written, refused in workers.map(_write_pages, tasks):
+        exported.written += written
+        faults += refused
+        progress.advance(written + len(refused))
+    return faults
 
 
 def _check_out(folder: DataFolder, out: Path) -> None:
@@ -86,12 +130,13 @@ def _check_out(folder: DataFolder, out: Path) -> None:
         raise invalid_argument(f"--out must lie outside the data folder's own folders, and {out} does not.")
 
 
-def _pages(connection: DuckDBPyConnection, out: Path, form: str, filters: Filters) -> list[_Page]:
+def _pages(connection: DuckDBPyConnection, out: Path, form: str, condition: str, *, with_existing: bool) -> list[_Page]:
     """Oldest first, and still without their events."""
-    condition = on_conversations(connection, filters)
     headers, extents = read_headers(connection), _extents(connection)
     names = dict(zip(headers, file_names(out, list(headers.values()), _FORMS[form].SUFFIX), strict=True))
     chosen = headers if condition == "true" else read_headers(connection, condition)
+    if with_existing:
+        chosen = {key: header for key, header in headers.items() if key in chosen or (out / names[key]).exists()}
     relatives, pages = relatives_of(headers), []
     for key, header in chosen.items():
         for kin in relatives[key]:
@@ -160,9 +205,9 @@ def _write_pages(task: tuple[str, Path, list[_Page]]) -> tuple[int, list[Fault]]
     return len(moves), faults
 
 
-def _write_index(path: Path, text: str, scratch: Path) -> list[Fault]:
-    fingerprint = xxh3_64_hexdigest(text.encode())
-    if is_made_from(path, fingerprint):
+def _write_index(path: Path, text: str, erasure: str, scratch: Path) -> list[Fault]:
+    fingerprint = xxh3_64_hexdigest(text.encode()) + erasure
+    if fingerprint_of(path) == fingerprint:
         return []
     if fault := objection_to_replacing(path):
         return [fault]

@@ -7,6 +7,7 @@ folder needs no list of its files that could fall out of step, and a file withou
 import hashlib
 import re
 import unicodedata
+from dataclasses import replace
 from pathlib import Path
 
 from eventbus_pipeline.analysis.conversation import Header
@@ -19,15 +20,40 @@ _TAIL_BYTES = 200
 _SLUG_BYTES = 60
 
 
-def file_names(out: Path, headers: list[Header], suffix: str) -> list[str]:
-    """A day, some words of the title, and a hash of the id. A file keeps its name when the title changes."""
+def page_files(out: Path, suffix: str) -> dict[str, str]:
+    """The names in the folder that are shaped like a page's, by the hash in them."""
     pattern = re.compile(rf"[\d-]{{10}}-(?:[^\x00-\x2c./:-@\[-`{{-\x9f]+-)?([0-9a-f]{{16}}){re.escape(suffix)}")
-    existing = {found[1]: found[0] for found in map(pattern.fullmatch, names_in(out)) if found}
-    tags = [hashlib.sha256("\0".join(map(str, header.key)).encode()).hexdigest()[:16] for header in headers]
-    return [
-        existing.get(tag) or "-".join(filter(None, [f"{header.started_at:%Y-%m-%d}", _slug(header.name), tag])) + suffix
-        for header, tag in zip(headers, tags, strict=True)
-    ]
+    return {found[1]: found[0] for found in map(pattern.fullmatch, names_in(out)) if found}
+
+
+def file_names(out: Path, headers: list[Header], suffix: str) -> list[str]:
+    """A file keeps its name when the title changes."""
+    existing = page_files(out, suffix)
+    return [existing.get(_tag(header)) or _new_name(header, suffix) for header in headers]
+
+
+def follow_erasure(out: Path, headers: list[Header], suffix: str) -> list[Fault]:
+    """Delete the pages of conversations that are gone, and give the others the names that they would get now."""
+    names, faults = {_tag(header): _new_name(header, suffix) for header in headers}, []
+    for tag, name in page_files(out, suffix).items():
+        if names.get(tag) == name:
+            continue
+        if fault := objection_to_replacing(out / name):
+            faults.append(replace(fault, message=f"{fault.message} It, or its name, may hold what was erased."))
+        elif tag in names:
+            (out / name).rename(out / names[tag])
+        else:
+            (out / name).unlink()
+    return faults
+
+
+def _tag(header: Header) -> str:
+    return hashlib.sha256("\0".join(map(str, header.key)).encode()).hexdigest()[:16]
+
+
+def _new_name(header: Header, suffix: str) -> str:
+    """A day, some words of the title, and a hash of the id."""
+    return "-".join(filter(None, [f"{header.started_at:%Y-%m-%d}", _slug(header.name), _tag(header)])) + suffix
 
 
 def _slug(title: str) -> str:
@@ -44,14 +70,14 @@ def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:32]
 
 
-def is_made_from(path: Path, fingerprint: str) -> bool:
-    """Whether the file was written from the same conversation, be it edited since or not."""
+def fingerprint_of(path: Path) -> str:
+    """Of what the file was written from, be it edited since or not. Empty if it has no seal."""
     if path.is_symlink() or not path.is_file():
-        return False
+        return ""
     with path.open("rb") as file:
         file.seek(max(0, path.stat().st_size - _TAIL_BYTES))
         seals = _SEAL.findall(file.read()) or _SEAL.findall(path.read_bytes())
-    return bool(seals) and seals[-1][:2] == (_VERSION.encode(), fingerprint.encode())
+    return seals[-1][1].decode() if seals and seals[-1][0] == _VERSION.encode() else ""
 
 
 def objection_to_replacing(path: Path) -> Fault | None:

@@ -6,7 +6,9 @@ import yaml
 
 from eventbus_pipeline.storage import workers
 from eventbus_pipeline_tests.analysis.conftest import ESCAPES
+from eventbus_pipeline_tests.support.erasure import erase, erase_text
 from eventbus_pipeline_tests.support.inputs import T0, chat
+from eventbus_pipeline_tests.support.logs import ClaudeLog
 
 
 def export(bus, out, *arguments):
@@ -130,3 +132,27 @@ def test_a_later_export_writes_what_changed_and_no_file_but_its_own(bus, tmp_pat
     )
     counts = [outcome.err.count(words) for words in ("was edited", "is not from an export", "eventbus_export.v2")]
     assert counts == [1, 3, 1]
+
+
+@pytest.mark.long
+def test_the_next_export_removes_what_was_erased_from_pages_and_names(bus, tmp_path):
+    out = tmp_path / "vault"
+    log = ClaudeLog("doomed", cwd="/work/heron")
+    log.turn("Heron", "Heron")
+    bus.drop(log.text(), "doomed.jsonl")
+    bus.take([chat("leaky", "Use hunter2hunter2", title="Key hunter2hunter2"), chat("noted", "hunter2hunter2")])
+    paths = {key: out / name for key, name in by_id(export(bus, out)).items()}
+    assert bus.cli("export", "--out", out, "--format", "html").code == 0
+    paths["noted"].write_text(paths["noted"].read_text() + "My note")
+    erase(bus, "--project", "heron")
+    erase_text(bus, "hunter2hunter2")
+
+    def holding():
+        return [path for path in out.iterdir() if re.search("(?i)heron|hunter2", path.name + path.read_text())]
+
+    outcome = bus.cli("export", "--out", out, "--project", "heron")
+    assert (outcome.code, paths["noted"].name in outcome.err, holding()) == (1, True, [paths["noted"]])
+    assert sorted(path.suffix for path in out.glob("*-key-erased-*")) == [".html", ".md"]
+    paths["noted"].unlink()
+    assert (bus.cli("export", "--out", out).code, holding()) == (0, [])
+    assert bus.cli("export", "--out", out, "--project", "heron").code == 2
