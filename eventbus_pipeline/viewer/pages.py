@@ -1,6 +1,7 @@
 """The pages that list things."""
 
 import shlex
+from dataclasses import replace
 from datetime import date
 
 from starlette.responses import Response
@@ -10,6 +11,8 @@ from eventbus_pipeline.analysis.listing import list_conversations
 from eventbus_pipeline.analysis.lookup import names_of
 from eventbus_pipeline.analysis.search import search
 from eventbus_pipeline.analysis.usage import usage, usage_chart
+from eventbus_pipeline.erasure.found_secrets import FOUND, Scan, harmless
+from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.runs.status import status_of
 from eventbus_pipeline.viewer.visit import Visit
 
@@ -67,4 +70,8 @@ def files_page(visit: Visit) -> Response:
 
 def health_page(visit: Visit) -> Response:
     flag = f" --data {shlex.quote(str(visit.folder.root))}"
-    return visit.page("health", "Health", status=status_of(visit.folder), flag=flag, quote=shlex.quote)
+    status, scan, known = status_of(visit.folder), FOUND.load(visit.folder).get("last", Scan()), harmless(visit.folder)
+    secrets = {found.secret_id: found for found in (*scan.waiting, *scan.admitted) if found.secret_id not in known}
+    erasures = Ledger.load(replace(visit.folder, read_only=True)).erasures() if status.erasures else []
+    values = {"status": status, "secrets": list(secrets.values()), "erasures": erasures[::-1]}
+    return visit.page("health", "Health", **values, flag=flag, quote=shlex.quote)

@@ -13,6 +13,7 @@ from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.viewer.app import build_app
 from eventbus_pipeline.viewer.guard import Guard
 from eventbus_pipeline.warehouse.query import Standby
+from eventbus_pipeline_tests.support.erasure import erase, made_up_key
 from eventbus_pipeline_tests.support.inputs import chat
 from eventbus_pipeline_tests.support.workshop import EDIT, HASH, PATCH
 
@@ -125,6 +126,22 @@ def test_it_begins_with_nothing_and_shows_what_runs_add_and_hold_back(bus):
         bus.cli("run", "--direct", "--keep-going")
         text = words(client.get("/health"))
         assert all(part in text for part in ("nowhere Never read Broken.", "Held-back files inbox/torn.json"))
+
+
+@pytest.mark.long
+def test_health_names_a_secret_and_no_page_has_it_once_it_is_erased(bus):
+    key = made_up_key()
+    bus.take([chat("leaky", f"Charge it with the Stripe key {key}")])
+    assert bus.cli("secrets", "--check").code == 1
+    with viewing(bus) as client:
+        health, pages = client.get("/health"), ("/c/leaky", "/search?q=charge")
+        assert key not in health.text
+        assert all(key in client.get(path).text for path in (link(health, "Show 1"), *pages))
+        erase(bus, "--secret", re.search(r"erase --secret (\S+)", health.text)[1])
+        assert [(key in text, "[erased]" in text) for text in (client.get(path).text for path in pages)] == [
+            (False, True)
+        ] * 2
+        assert re.search(r"Erasures for the test .* Events: 1\.", words(client.get("/health")))
 
 
 @pytest.mark.parametrize(
