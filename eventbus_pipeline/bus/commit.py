@@ -1,6 +1,5 @@
 """Commits days: the day file, then its manifest, each by fsync and rename. A damaged day is left as it is."""
 
-import hashlib
 import shutil
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,12 +8,12 @@ from pathlib import Path
 from eventbus_pipeline.bus.checks import load_manifest
 from eventbus_pipeline.bus.examine import history_objection, is_unfinished
 from eventbus_pipeline.bus.months import Month, months
-from eventbus_pipeline.bus.predicted import measure, predicted_manifest, slices_sealed
+from eventbus_pipeline.bus.predicted import Measure, measure, predicted_manifest, slices_sealed
 from eventbus_pipeline.contract.errors import Code, Fault
 from eventbus_pipeline.contract.wire import Integrity, Manifest, encode_document
 from eventbus_pipeline.ledger.batches import BatchReader
 from eventbus_pipeline.ledger.index import Ledger
-from eventbus_pipeline.storage.files import blocks, flushing, place
+from eventbus_pipeline.storage.files import flushing, place
 from eventbus_pipeline.storage.folder import daily_path
 from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.storage.run import Run
@@ -45,55 +44,57 @@ def _commit_month(task: Month, *, anew: bool) -> Committed:
     with task.locked() as (month, scratch):
         with flushing() as flush:
             for day in month.days:
-                held = 0 if anew else _slices_held(month, day, result)
-                if held is not None:
-                    for draft in _drafts(month, day, held, reader, scratch, result):
-                        flush(draft)
+                draft, manifest = scratch / month.folder.day_file(day).name, load_manifest(month.folder, day)
+                size = sum(piece.bytes for piece in month.slices.get(day, []))
+                if not anew and isinstance(manifest, Manifest) and manifest.integrity.bytes == size:
+                    continue
+                found = None if anew else _copied(month, day, draft)
+                if anew or _may_append(month, day, manifest, found, result):
+                    flush(_complete(month, day, draft, found, reader, result))
+                    flush(draft)
         for path_of in (month.folder.day_file, month.folder.manifest):
             place((scratch / target.name, target) for target in map(path_of, result.written))
     return result
 
 
-def _slices_held(month: Month, day: str, result: Committed) -> int | None:
-    """How many slices the day file already has. None if the day is complete, or damaged."""
-    slices, manifest = month.slices.get(day, []), load_manifest(month.folder, day)
+def _copied(month: Month, day: str, draft: Path) -> Measure | None:
+    """It is the copy that is measured, so what is appended to is what was checked."""
     try:
-        with month.folder.day_file(day).open("rb") as file:
-            found = measure(file, slices)
+        shutil.copyfile(month.folder.day_file(day), draft)
     except FileNotFoundError:
-        found = None
+        return None
+    with draft.open("rb") as file:
+        return measure(file, month.slices.get(day, []))
+
+
+def _may_append(month: Month, day: str, manifest: Manifest | Fault, found: Measure | None, result: Committed) -> bool:
+    """False if the day is damaged."""
     if is_unfinished(month, day, manifest, found):
         if found:
             result.warnings.append(Fault(Code.COMMIT_COMPLETED, "The day file was ahead of its manifest.", day=day))
         elif day in month.seals:
             result.warnings.append(Fault(Code.DAY_RESTORED, "Both files were gone, and are written again.", day=day))
-        return len(found.prefixes) - 1 if found else 0
+        return True
     if not found or not isinstance(manifest, Manifest) or history_objection(month, day, found):
-        return None
-    sealed = slices_sealed(manifest, day, slices, found, month.erasures[day])
-    return None if sealed == len(slices) else sealed
+        return False
+    return slices_sealed(manifest, day, month.slices.get(day, []), found, month.erasures[day]) is not None
 
 
-def _drafts(month: Month, day: str, held: int, reader: BatchReader, scratch: Path, result: Committed) -> list[Path]:
-    slices, digest = month.slices.get(day, []), hashlib.sha256()
-    draft = scratch / month.folder.day_file(day).name
-    if held:
-        shutil.copyfile(month.folder.day_file(day), draft)
-    with draft.open("a+b") as file:
-        if held:
-            if len(measure(file, slices).prefixes) != held + 1:
-                raise OSError(f"{daily_path(day)} changed while it was being read")
-            file.seek(0)
-            for block in blocks(file):
-                digest.update(block)
-        for data in (reader.frame(piece.entry, piece.sha256) for piece in slices[held:]):
+def _complete(
+    month: Month, day: str, draft: Path, found: Measure | None, reader: BatchReader, result: Committed
+) -> Path:
+    """Append the slices that the draft lacks, and return the draft of its manifest."""
+    slices, digest = month.slices.get(day, []), (found or Measure()).digest
+    new = slices[len(found.prefixes) - 1 :] if found else slices
+    with draft.open("ab") as file:
+        for data in (reader.frame(piece.entry, piece.sha256) for piece in new):
             file.write(data)
             if len(slices) > 1:
                 digest.update(data)
     sha256 = slices[0].sha256 if len(slices) == 1 else digest.hexdigest()
     manifest = predicted_manifest(day, slices, sha256, month.erasures[day])
-    manifest_draft = scratch / month.folder.manifest(day).name
+    manifest_draft = draft.with_name(month.folder.manifest(day).name)
     manifest_draft.write_bytes(encode_document(manifest))
     result.written[day] = manifest.integrity
-    result.events += sum(piece.events for piece in slices[held:])
-    return [draft, manifest_draft]
+    result.events += sum(piece.events for piece in new)
+    return manifest_draft

@@ -22,17 +22,22 @@ from eventbus_pipeline.storage.folder import daily_path
 @dataclass
 class Measure:
     size: int = 0
-    sha256: str = ""
+    digest: "hashlib._Hash" = field(default_factory=hashlib.sha256)
+    """Of the whole file, so that whoever appends to it need not read it again."""
     prefixes: list[str] = field(default_factory=list)
     """The file's hash at its start, and after each slice that it holds as predicted."""
     is_predicted: bool = False
     """The file is some first slices of the day, and nothing else."""
 
+    @property
+    def sha256(self) -> str:
+        return self.digest.hexdigest()
+
 
 def measure(file: BinaryIO, slices: list[Slice]) -> Measure:
     file.seek(0)
-    whole = hashlib.sha256()
-    found, predicted_size = Measure(prefixes=[whole.hexdigest()]), 0
+    found, predicted_size = Measure(), 0
+    whole, found.prefixes = found.digest, [found.sha256]
     for piece in slices:
         own = hashlib.sha256() if found.size else whole
         for block in blocks(file, piece.bytes):
@@ -47,7 +52,7 @@ def measure(file: BinaryIO, slices: list[Slice]) -> Measure:
     for block in blocks(file):
         found.size += len(block)
         whole.update(block)
-    found.sha256, found.is_predicted = whole.hexdigest(), found.size == predicted_size
+    found.is_predicted = found.size == predicted_size
     return found
 
 
