@@ -1,6 +1,5 @@
 """Runs the checks over days, and remembers which passed."""
 
-import hashlib
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -13,6 +12,7 @@ from eventbus_pipeline.bus.months import Month, months
 from eventbus_pipeline.bus.predicted import Measure, measure, slices_sealed
 from eventbus_pipeline.bus.seals import SEALS, Part, Seal
 from eventbus_pipeline.contract.errors import Code, Fault
+from eventbus_pipeline.contract.readings import xxh3_of
 from eventbus_pipeline.contract.wire import Manifest
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.files import BLOCK_BYTES
@@ -60,8 +60,7 @@ def _examine(month: Month, day: str) -> Examined:
         with folder.day_file(day).open("rb", buffering=BLOCK_BYTES // 8) as file:
             found = measure(file, month.slices.get(day, []))
             file.seek(0)
-            lines = _noting_parts(file, parts) if found.size > _PART_BYTES else file
-            result.faults += line_faults(lines, day, month.window, roles)
+            result.faults += line_faults(_noting_parts(file, parts), day, month.window, roles)
     except FileNotFoundError:
         found = None
         result.faults.append(fault(Check.DAY_FILE_PRESENT, day, "The day file is missing."))
@@ -81,16 +80,11 @@ def _examine(month: Month, day: str) -> Examined:
     return result
 
 
-def lacks_parts(seal: Seal) -> bool:
-    """An earlier release sealed a large day whole. Examining it again gives the parts."""
-    return seal.bytes > _PART_BYTES and not seal.cut
-
-
 def _noting_parts(file: BinaryIO, parts: list[Part]) -> Iterator[bytes]:
     offset, number = 0, 1
     while lines := file.readlines(_PART_BYTES):
         data = b"".join(lines)
-        parts.append(Part(offset, len(data), number, len(lines), hashlib.sha256(data).hexdigest()))
+        parts.append(Part(offset, len(data), number, xxh3_of(data)))
         offset, number = offset + len(data), number + len(lines)
         yield from lines
 

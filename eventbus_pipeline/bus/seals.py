@@ -7,14 +7,14 @@ from eventbus_pipeline.storage.files import Signature
 from eventbus_pipeline.storage.versioned import StateFile
 
 
-class Part(msgspec.Struct):
+class Part(msgspec.Struct, array_like=True, gc=False):
     """Whole lines of a day file. Appending to the file changes no part but the last."""
 
     offset: int
     bytes: int
     first_line: int
-    lines: int
-    sha256: str
+    checksum: int
+    """It was made as the part passed the checks, and spares the warehouse another SHA-256."""
 
 
 class Seal(msgspec.Struct, omit_defaults=True):
@@ -26,12 +26,12 @@ class Seal(msgspec.Struct, omit_defaults=True):
     signatures: tuple[Signature | None, Signature | None] | None
     """Of the day file and the manifest. None once a check has failed, so that every run looks again."""
     ledger_entries: int = 0
-    cut: list[Part] = []
-    """Only of a day that has more than one part."""
+    parts: list[Part] = []
 
     @property
-    def parts(self) -> list[Part]:
-        return self.cut or [Part(0, self.bytes, 1, sum(self.roles.values()), self.sha256)]
+    def lacks_parts(self) -> bool:
+        """An earlier release sealed it. Examining the day again gives them."""
+        return bool(self.bytes) and not self.parts
 
 
 SEALS = StateFile[Seal]("state/seals.json", "seals.v1", Seal)

@@ -6,13 +6,13 @@ first and last of them. A day within that range joins the file, which is cut ane
 Of a large day that file holds the first part, and each further part has a file to itself.
 """
 
-import hashlib
 import re
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from eventbus_pipeline.bus.seals import Part, Seal
+from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.warehouse.state import Files
 
@@ -41,9 +41,7 @@ class Work:
 def work_for(ledger: Ledger, seals: dict[str, Seal], sound: Files, all_sound: bool) -> Work | None:
     work = Work({name: file for name, file in sound.items() if not _OF_ROWS.match(name)})
     for name, parts in _line_files(sound, seals):
-        source = hashlib.sha256(
-            "".join(f"{part.first_line}{part.sha256}" for part in parts.values()).encode()
-        ).hexdigest()
+        source = sha_key(*(f"{part.first_line} {part.checksum}" for part in parts.values()))
         if name in sound and sound[name].source == source:
             work.kept[name] = sound[name]
         else:
@@ -71,14 +69,14 @@ def _line_files(slots: Iterable[str], seals: dict[str, Seal]) -> Iterator[tuple[
     for (first, last), days in sorted(_ranges(slots, seals).items()):
         yield f"lines/{first}_{last}", {day: seals[day].parts[0] for day in days}
         for day in days:
-            for number, part in enumerate(seals[day].cut[1:], 2):
+            for number, part in enumerate(seals[day].parts[1:], 2):
                 yield f"lines/{day}_part{number:04}", {day: part}
 
 
 def _ranges(slots: Iterable[str], seals: dict[str, Seal]) -> dict[tuple[str, str], list[str]]:
     """The days with events that lie in each file's range."""
     known = sorted((found[1], found[2]) for found in map(_RANGE.fullmatch, slots) if found)
-    sizes = {day: seal.parts[0].bytes for day, seal in sorted(seals.items()) if seal.bytes}
+    sizes = {day: seal.parts[0].bytes for day, seal in sorted(seals.items()) if seal.parts}
     within: dict[tuple[str, str], list[str]] = {}
     between: dict[int, list[str]] = {}
     for day in sizes:

@@ -1,6 +1,5 @@
 """Writes verified days as a file of the table `lines`. Runs in the workers."""
 
-import hashlib
 from collections import defaultdict
 from collections.abc import Iterator
 from operator import attrgetter, xor
@@ -70,7 +69,7 @@ def _blocks(folder: DataFolder, day: str, part: Part) -> Iterator[memoryview]:
     with folder.day_file(day).open("rb") as file:
         file.seek(part.offset)
         data = file.read(part.bytes)
-    if hashlib.sha256(data).hexdigest() != part.sha256 or data.count(b"\n") != part.lines:
+    if xxh3_of(data) != part.checksum:
         raise EventBusError(fault(Check.MANIFEST_MATCHES, day, "The day file has changed since it was checked."))
     start = 0
     while start < len(data):

@@ -5,7 +5,7 @@ import shutil
 from functools import partial
 
 from eventbus_pipeline.admission.recover import mending
-from eventbus_pipeline.bus.examine import examine_days, lacks_parts
+from eventbus_pipeline.bus.examine import examine_days
 from eventbus_pipeline.bus.plan import is_untouched
 from eventbus_pipeline.bus.seals import SEALS, Seal, events_in
 from eventbus_pipeline.contract.errors import EventBusError
@@ -73,10 +73,11 @@ def _work(folder: DataFolder, seals: dict[str, Seal], state: State, sound: Files
 def _verified(run: Run) -> dict[str, Seal]:
     folder, seals = run.folder, SEALS.load(run.folder)
     days = sorted({*folder.days_on_disk(), *seals})
-    if touched := [day for day in days if not is_untouched(folder, day, seals.get(day)) or lacks_parts(seals[day])]:
+    if touched := [day for day in days if not is_untouched(folder, day, seals.get(day)) or seals[day].lacks_parts]:
         results = examine_days(run, Ledger.load(folder), touched)
         # A day that another run is still committing keeps the rows that it has.
-        if faults := [fault for result in results if not result.unfinished for fault in result.faults]:
+        lacking = {day for day, seal in seals.items() if seal.lacks_parts}
+        if faults := [fault for r in results if not r.unfinished or r.day in lacking for fault in r.faults]:
             raise EventBusError(*faults)
         seals = SEALS.load(folder)
     return seals
