@@ -1,4 +1,4 @@
-"""Runs the real daemon among growing logs, exports, bad files and SIGKILLs, and then judges what it made of them."""
+"""Runs the real daemon among growing inputs, bad files, an erasure and SIGKILLs, and judges what it made of them."""
 
 import argparse
 import json
@@ -14,9 +14,10 @@ from pathlib import Path
 import httpx
 
 from eventbus_pipeline_tests.soak import disk
-from eventbus_pipeline_tests.soak.world import World
+from eventbus_pipeline_tests.soak.world import PASSWORD, World
 from eventbus_pipeline_tests.support.alerts import Listener
 from eventbus_pipeline_tests.support.dagster_ui import is_alive, kill, started_ui, wait_for
+from eventbus_pipeline_tests.support.erasure import erase_text, holding
 from eventbus_pipeline_tests.support.harness import Bus
 
 # A year's pace and history, pressed into minutes.
@@ -137,6 +138,8 @@ class Soak:
         if clean.cli("run", "--direct").code:
             clean.cli("waive", clean.records()[0]["run_id"], "--reason", "torn on purpose")
             clean.run()
+        erase_text(clean, PASSWORD)
+        self.expect("no file holds what was erased", holding(self.bus, PASSWORD), {})
         for view, columns in VIEWS.items():
             ours, theirs = (Counter(map(repr, b.sql(f"SELECT {columns} FROM {view}"))) for b in (self.bus, clean))
             claim = f"the {theirs.total():,} rows of {view} are those of one clean import"
@@ -148,7 +151,7 @@ class Soak:
         self.expect("verify --deep finds nothing", self.bus.cli("verify", "--deep").err.count("Remedy"), 0)
 
     def run(self, seconds):
-        self.bus.cli("link", self.world.logs)
+        self.bus.cli("link", self.world.logs, self.world.team)
         with self.serving:
             self.start_ui()
             self.world.start()
@@ -157,10 +160,14 @@ class Soak:
             say(f"the folder in use was first read and sealed after {time.monotonic() - began:.0f} s")
             wait_for((self.bus.root / "events.duckdb").exists, 900)  # what is written once is no growth
             first = disk.measure(self.bus)
+            self.storm(seconds / 2 - (time.monotonic() - began))
+            say(erase_text(self.bus, PASSWORD).out)
             self.storm(seconds - (time.monotonic() - began))
             self.world.stop.set()
             self.world.join()
-            say(f"{self.kills.total()} kills {dict(self.kills)}, {self.world.exports} exports")
+            say(
+                f"{self.kills.total()} kills {dict(self.kills)}, {self.world.exports} exports, {self.world.backups} backups"
+            )
             self.judge_the_faults()
             self.judge_the_end()
         year = disk.projection(self.bus, first, disk.measure(self.bus), seconds)
