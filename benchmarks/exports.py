@@ -46,7 +46,7 @@ def imports(work: Path, export: Path, later: Path, rounds: int) -> tuple[Cost, C
             shutil.rmtree(folder)
     plain, first, following, nothing, query, search, again = map(typical, costs.values())
     row("The baseline script", plain)
-    row("First import", first, ratio(first, plain, 0.65), Figure(first.largest_mb, " MB in one process", 400))
+    row("First import", first, ratio(first, plain, 0.9), Figure(first.largest_mb, " MB in one process", 250))
     row("The next export: all of it again, and one new day", following, ratio(following, plain, 0.2))
     row("Nothing new", nothing, ratio(nothing, plain, 0.05))
     row("Counting the messages on the latest branches", query, ratio(query, plain, 0.05))

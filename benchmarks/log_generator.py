@@ -15,8 +15,8 @@ _START_MS, _DAYS = start_ms("2025-09-01"), 300
 class Log:
     """One conversation, which grows a turn at a time."""
 
-    def __init__(self, rng: random.Random, home: Path, day: int = 0) -> None:
-        self._rng = rng
+    def __init__(self, rng: random.Random, home: Path, day: int = 0, haste: int = 1) -> None:
+        self._rng, self._haste = rng, haste
         self._last: str | None = None
         self._now_ms = _START_MS + day * DAY_MS + rng.randrange(DAY_MS // 2)
         self._shared = {"sessionId": self._new_id(), "cwd": f"/work/p{rng.randrange(20)}", "gitBranch": "main"}
@@ -38,6 +38,9 @@ class Log:
         with self.path.open("ab") as file:
             return file.write("".join(lines).encode())
 
+    def next_day(self) -> None:
+        self._now_ms += DAY_MS - self._now_ms % DAY_MS
+
     def _answer(self, blocks: list[dict[str, Any]]) -> list[str]:
         names = ("input_tokens", "output_tokens", "cache_creation_input_tokens", "cache_read_input_tokens")
         usage = {name: self._rng.randrange(1, 5000) for name in names}
@@ -45,7 +48,7 @@ class Log:
         return [self._line("assistant", reply | {"content": [block]}, requestId=request) for block in blocks]
 
     def _line(self, role: str, message: dict[str, Any], **more: object) -> str:
-        self._now_ms += self._rng.randrange(500, 4000)
+        self._now_ms += self._rng.randrange(500, 4000) // self._haste
         own: dict[str, Any] = {"type": role, "uuid": self._new_id(), "parentUuid": self._last, "version": "2.1.30"}
         self._last = own["uuid"]
         line = self._shared | own | {"timestamp": iso(self._now_ms), "message": {"role": role} | message} | more
@@ -63,8 +66,8 @@ def write_logs(home: Path, megabytes: float) -> None:
         size += sum(log.add_turn() for _ in range(1 + int(rng.expovariate(1 / 6))))
 
 
-def long_log(home: Path, megabytes: float, day: int = 0) -> Log:
-    log, size = Log(random.Random(day), home, day), 0
+def long_log(home: Path, megabytes: float, day: int = 0, haste: int = 1) -> Log:
+    log, size = Log(random.Random(day), home, day, haste), 0
     while size < megabytes * 1e6:
         size += log.add_turn()
     return log

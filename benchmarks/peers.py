@@ -24,7 +24,7 @@ def on_the_logs(work: Path, home: Path, first: Cost, installed: Path) -> None:
     logs = shutil.copytree(home, work / "peers/.claude")
     variables = _OFFLINE | {"HOME": str(logs.parent), "CLAUDE_CONFIG_DIR": str(logs)}
     agentsview = measure(installed / "bin/agentsview", "sync", variables=variables)
-    row("agentsview's first sync, and our first import against it", agentsview, ratio(first, agentsview, 1))
+    row("agentsview's first sync, and our first import against it", agentsview, ratio(first, agentsview, 0.3))
     if (program := installed / "node_modules/.bin/ccusage").exists():
         ccusage = measure(program, "daily", "--offline", "--json", variables=variables)
         row("ccusage, and our first import against it", ccusage, ratio(first, ccusage))
