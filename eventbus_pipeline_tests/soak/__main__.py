@@ -165,9 +165,7 @@ class Soak:
             self.storm(seconds - (time.monotonic() - began))
             self.world.stop.set()
             self.world.join()
-            say(
-                f"{self.kills.total()} kills {dict(self.kills)}, {self.world.exports} exports, {self.world.backups} backups"
-            )
+            say(f"kills {dict(self.kills)}, {self.world.exports} exports, {self.world.backups} backups")
             self.judge_the_faults()
             self.judge_the_end()
         year = disk.projection(self.bus, first, disk.measure(self.bus), seconds)
