@@ -9,6 +9,7 @@ from eventbus_pipeline import Publisher
 from eventbus_pipeline.contract.times import days_between
 from eventbus_pipeline.defs.partitions import request_for
 from eventbus_pipeline_tests.support.damage import DAY as DAMAGED
+from eventbus_pipeline_tests.support.erasure import erase_text
 from eventbus_pipeline_tests.support.harness import SAMPLE, zipped
 from eventbus_pipeline_tests.support.inputs import DAY, T0, action, chat
 
@@ -119,4 +120,9 @@ def test_days_built_directly_get_their_status(bus, dagster):
     bus.take([chat("late", "one more")])
     until_quiet(dagster, "direct_runs_sensor")
     assert dagster.metadata("daily_events", "2025-03-03")["dagster/partition_row_count"] == 3
-    assert (len(dagster.checks()), dagster.red()) == (8, {})
+    erase_text(bus, "one more")
+    until_quiet(dagster, "direct_runs_sensor")
+    assert [(dagster.metadata("daily_events", "2025-03-03")["sha256"],)] == bus.sql(
+        "SELECT sha256 FROM days WHERE day = '2025-03-03'"
+    )
+    assert (len(dagster.checks()), dagster.red()) == (9, {})
