@@ -99,6 +99,8 @@ def test_a_large_day_that_was_sealed_whole_is_cut_into_parts(bus, monkeypatch):
     bus.take([chat("c", "one", "two", "three")])
     rows = bus.sql("FROM events ORDER BY line")
     monkeypatch.setattr("eventbus_pipeline.bus.examine._PART_BYTES", 700)
+    seals = bus.root / "state/seals.json"
+    seals.write_text(seals.read_text().replace('"parts"', '"as_if_absent"'))
     assert [bus.run().counters.days_checked for _ in range(2)] == [1, 0]
     assert (len(line_files(bus)), bus.sql("FROM events ORDER BY line")) == (2, rows)
 
@@ -110,7 +112,7 @@ def test_an_empty_bus_has_every_view_with_a_comment_on_every_column(bus):
         **dict.fromkeys(("events", "titles", "messages", "conversations", "days", "daily_activity", "model_usage"), 0),
         **dict.fromkeys(("tool_calls", "revisions", "agent_actions", "trace_events", "realtime_events"), 0),
         **dict.fromkeys(("prices", "model_requests", "project_usage", "file_changes", "commits"), 0),
-        **{"transcripts": 0, "readings": 0, "thread_messages": 0, "runs": 1},
+        **{"transcripts": 0, "readings": 0, "erasures": 0, "thread_messages": 0, "runs": 1},
     }
     assert bus.sql("SELECT table_name, column_name FROM duckdb_columns() WHERE NOT internal AND comment IS NULL") == []
 
