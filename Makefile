@@ -84,6 +84,7 @@ constraints:
 	@echo "Setting up .venv, which takes a minute or two"
 	$(PYTHON) -m venv .venv
 	$(PIP) -e .
+	@$(BIN)/python -m compileall -q eventbus_pipeline
 	@touch $@
 
 .venv/.dev: .venv/.base
