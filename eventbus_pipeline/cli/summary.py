@@ -118,7 +118,7 @@ def print_status(status: "Status", folder: DataFolder, data_flag: str) -> None:
     _line("coverage", f"{len(status.days):,} days{_spans(status.days)}, {status.events:,} events")
     _line("days waiting", f"{len(status.days_waiting):,}{_spans(status.days_waiting)}")
     if status.door_backlog:
-        _line("at the door", f"{status.door_backlog:,} records for the next run")
+        _line("waiting", f"{status.door_backlog:,} records from producers, for the next run")
     if status.events_not_due:
         _line("not yet due", f"{status.events_not_due:,} events")
     if run := status.last_run:
