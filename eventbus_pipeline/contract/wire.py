@@ -118,6 +118,7 @@ class Facts(msgspec.Struct, gc=False, omit_defaults=True):
     """Names the file that holds the whole of this tool result."""
     span: Span | None = None
     exchanged: Exchanged | None = None
+    """The span of a trace that it came from, and where it stood in that call."""
 
 
 class Event(Required, gc=False):

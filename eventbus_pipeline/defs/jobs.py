@@ -1,4 +1,7 @@
-"""The jobs."""
+"""The jobs.
+
+Which days an export changes is known only after it is admitted, so one job takes inputs in and another builds the days.
+"""
 
 from pathlib import Path
 

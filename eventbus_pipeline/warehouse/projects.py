@@ -1,4 +1,4 @@
-"""Gives one name to all the working directories of a project, by what the logs hold. docs/reading.md has the rules."""
+"""Gives one name to all the working directories of a project, by what the logs hold. docs/reading.md tells how."""
 
 import re
 import tomllib

@@ -4,12 +4,16 @@ import json
 import re
 import subprocess
 
+import dagster as dg
 import pytest
+import yaml
 
 import eventbus_pipeline
 from eventbus_pipeline import Code
 from eventbus_pipeline.bus.checks import Check
 from eventbus_pipeline.cli.parser import build_parser
+from eventbus_pipeline.defs.remedies import waive_rejects
+from eventbus_pipeline.runs import first_partition
 from eventbus_pipeline.runs.synthetic import sample_export
 from eventbus_pipeline.settings import Settings
 from eventbus_pipeline.sources import FORMATS
@@ -105,7 +109,6 @@ def test_every_command_and_flag_is_in_the_reference():
     [
         ("runbook.md", [f"| `{code}` |" for code in Code]),
         ("dagster.md", [f"| `{check}` |" for check in Check]),
-        ("reference.md", [f"`EVENTBUS_{name.upper()}`" for name in vars(Settings())]),
         ("reference.md", [f"`{name}" for name in eventbus_pipeline.__all__ if getattr(eventbus_pipeline, name)]),
     ],
 )
@@ -113,11 +116,33 @@ def test_nothing_is_undocumented(name, expected):
     assert [text for text in expected if text not in page(name)] == []
 
 
+def test_the_table_of_settings_is_the_codes():
+    table = dict(re.findall(r"^\| `(EVENTBUS_\w+)` \| ?(.*?) \|", page("reference.md"), re.MULTILINE))
+    defaults = {f"EVENTBUS_{name.upper()}": str(value).lower() for name, value in vars(Settings()).items()}
+    texts = [path.read_text("utf-8") for path in [*ROOT.glob("eventbus_pipeline/**/*.py"), *ROOT.glob("docs/*.md")]]
+    named = {name for text in texts for name in re.findall(r"EVENTBUS_[A-Z_]+", text)}
+    assert table.keys() == (named | defaults.keys()) - {first_partition.PIN}
+    assert {name for name, value in defaults.items() if table[name] != value} == {"EVENTBUS_WORKERS"}
+
+
+def test_the_yaml_for_a_waiver_fits_its_job():
+    [config] = examples("dagster.md", "yaml")
+    assert dg.validate_run_config(waive_rejects, yaml.safe_load(config))["ops"]["record_waiver"]["config"]["reason"]
+
+
 def test_links_lead_somewhere():
-    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
-    links = [path.parent / link for path in pages for link in re.findall(r"\]\(([^)#]+)", path.read_text("utf-8"))]
+    def leads_somewhere(path, anchor):
+        headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE) if anchor else []
+        anchors = [re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-")) for heading in headings]
+        return path.exists() and anchor in ("", *anchors)
+
+    links = [
+        (path.parent / (name or path.name), anchor)
+        for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", path.read_text("utf-8"))
+    ]
     assert links
-    assert [link for link in links if not link.exists()] == []
+    assert [link for link in links if not leads_somewhere(*link)] == []
 
 
 def test_the_sample_is_what_the_generator_writes():

@@ -1,4 +1,4 @@
-"""The three laws of docs/architecture.md, on every story of the readers' tests."""
+"""The laws Upgrade, Order and Ids of docs/architecture.md, on every story of the readers' tests."""
 
 import random
 import shutil
