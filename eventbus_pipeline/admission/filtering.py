@@ -123,7 +123,7 @@ def taken_out(records: Records) -> int:
 
 def adopt(item: Input, result: Filtered | None) -> None:
     if result:
-        item.original, item.draft = item.original or item.draft, result.draft
+        item.original, item.draft, item.draft_sha256 = item.original or item.draft, result.draft, None
         item.snapshot.kept_bytes, item.snapshot.erased = result.draft.stat().st_size, result.erased
 
 

@@ -64,7 +64,9 @@ def _keep(folder: DataFolder, parsing: Parsing, base: str | None) -> Path:
         snapshot.base, snapshot.uri_sha256 = base, hashlib.sha256(content).hexdigest()
     else:
         size = sum(chunk.size for chunk in parsing.chunks)
-        snapshot.uri_sha256 = raw.keep(_new_content(parsing, draft), kept, snapshot.uri, size)
+        is_all = not parsing.input.raw_parts[-1].start and not FORMATS[snapshot.format].holds_conversations
+        known = parsing.input.draft_sha256 if is_all else None
+        snapshot.uri_sha256 = raw.keep(_new_content(parsing, draft), kept, snapshot.uri, size, known)
     return kept
 
 

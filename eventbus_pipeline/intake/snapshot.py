@@ -65,6 +65,8 @@ class Input:
     """The rejects that were waived there."""
     rows: Path | None = None
     """Rows of that folder's journal. Such an input has no records of its own."""
+    draft_sha256: str | None = None
+    """If it is known."""
 
     @property
     def size(self) -> int:
@@ -178,10 +180,11 @@ class Snapshotter:
         found = recognise(draft, framing, self._rules)
         if found is None:
             return None, None
-        waiting_line = None
+        waiting_line, content = None, copy.sha256
         if half and found.is_log:
             os.truncate(draft, half[0])
-            sha256, waiting_line = for_holder(copy.sha256_of_first(half[0]), self.holder), half[1]
+            waiting_line, content = half[1], copy.sha256_of_first(half[0])
+            sha256 = for_holder(content, self.holder)
             if known := self._seen_before(member, sha256, draft):
                 return known, waiting_line
         snapshot = Snapshot(sha256, draft.stat().st_size, None, "", found.name, framing, head_hash)
@@ -192,7 +195,8 @@ class Snapshotter:
             snapshot.continues, snapshot.counts_from_start = earlier.sha256, True
         self._fresh[sha256] = snapshot
         chain = self._ledger.chain(snapshot)
-        return Input(member.origin, snapshot, draft, raw_parts_of(chain), earlier=chain[:-1]), waiting_line
+        item = Input(member.origin, snapshot, draft, raw_parts_of(chain), earlier=chain[:-1], draft_sha256=content)
+        return item, waiting_line
 
     def _seen_before(self, member: Member, sha256: str, draft: Path) -> Input | None:
         admitted = self._ledger.snapshot(sha256)

@@ -44,17 +44,18 @@ class _Changes(msgspec.Struct):
     copies: list[Copy]
 
 
-def keep(content: Iterable[bytes], draft: Path, uri: str, size: int = 0) -> str:
-    """Write and flush the draft of a retained file of about this size. Returns the hash of what it holds."""
+def keep(content: Iterable[bytes], draft: Path, uri: str, size: int = 0, sha256: str | None = None) -> str:
+    """Write and flush the draft of a retained file of about this size. Returns the content's hash, unless given it."""
     digest, threads = hashlib.sha256(), _THREADS if size >= _THREADED_BYTES else 0
     with draft.open("wb") as file:
         stream = zstandard.ZstdCompressor(_LEVEL, threads=threads).compressobj() if _is_compressed(uri) else None
         for block in content:
-            digest.update(block)
+            if not sha256:
+                digest.update(block)
             file.write(stream.compress(block) if stream else block)
         file.write(stream.flush() if stream else b"")
     sync(draft)
-    return digest.hexdigest()
+    return sha256 or digest.hexdigest()
 
 
 def keep_changes(folder: DataFolder, base: str, content: bytes, draft: Path) -> bool:
