@@ -170,7 +170,8 @@ def _marks(record):
 def _file(chance, stem):
     source, untouched, touched, parts = chance.choice(_EXPORTS + _LOGS + _EDITORS), set(), set(), []
     records = list(source(lambda prefix="mark": f"{prefix}{chance.getrandbits(48):012x}"))
-    victims = chance.choices(range(len(records)), k=chance.choice([0, 1, 1, 2, 4]))
+    first = int(source in (_cursor, _cursor_transcript, _cline))  # the product itself writes an extract's first line
+    victims = chance.choices(range(first, len(records)), k=chance.choice([0, 1, 1, 2, 4]))
     for number, record in enumerate(records):
         data, marks = json.dumps(record).encode(), _marks(record)
         if number in victims:
@@ -217,10 +218,7 @@ def readers(chance, scratch):
         codes = {fault.code for fault in faults if fault.source_uri.startswith(f"inbox/{file.name}")}
         assert not (file.is_sound and codes), (file, faults)
         is_skipped = any(w.code == "FILE_NOT_READ" and file.name in w.source_uri for w in warnings)
-        is_newer = any("a newer release" in fault.message and file.name in fault.source_uri for fault in faults)
-        if not (
-            is_skipped or is_newer or codes & {"MALFORMED_INPUT", "UNRECOGNIZED_INPUT"}
-        ):  # these leave out a whole file
+        if not (is_skipped or codes & {"MALFORMED_INPUT", "UNRECOGNIZED_INPUT"}):  # these leave out a whole file
             assert file.untouched <= found, (file.untouched - found, "lost from a sound record", file, codes)
         if not (codes or warnings):
             assert file.touched <= found, (file.touched - found, "lost in silence", file)
