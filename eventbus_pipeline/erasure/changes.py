@@ -60,7 +60,8 @@ def changes_in(
     changes = Changes({part.uri for before, _ in inputs for part in before.raw_parts})
     if not inputs:
         return changes
-    olds, news = read(run.folder, [item for item, _ in inputs], "old"), read(new, [item for _, item in inputs], "new")
+    olds = read(run.folder, [item for item, _ in inputs], "before")
+    news = read(new, [item for _, item in inputs], "after")
     for old, now in zip(olds, news, strict=True):
         is_harmed = _events(now) < _events(old) or len(now.rejects()) > len(old.rejects())
         if is_harmed and only_texts:
