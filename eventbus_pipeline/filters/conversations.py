@@ -53,7 +53,7 @@ class Sieve:
         if conversation_key(source.source_system, event.conversation_id) in self._conversations:
             return True
         # Two records that say the same may be proposed one id. Their origins tell them apart.
-        if (facts.copied or not facts.origin) and mark("id", event.event_id) in marks:
+        if (facts.copied or facts.imported_turn or not facts.origin) and mark("id", event.event_id) in marks:
             return True
         if facts.span or facts.exchanged:
             is_unnamed = source.source_record_id.startswith(str(event.conversation_id))  # it goes by its trace
