@@ -45,7 +45,8 @@ def test_the_schedule_closes_yesterday_and_catches_up(bus, dagster):
     assert (bus.days()[-1], bus.day_file("2025-03-08").read_bytes()) == ("2025-03-08", b"")
     assert bus.sql("SELECT count(*) FROM events") == [(3,)]
     audit = dagster.schedule_tick("daily_audit", datetime(2025, 3, 9, 3, tzinfo=UTC))
-    assert [check.metadata["days_checked"].value for check in audit.get_asset_check_evaluations()] == [6] * 8
+    of_days = [check for check in audit.get_asset_check_evaluations() if check.check_name != "no_secret_is_stored"]
+    assert [check.metadata["days_checked"].value for check in of_days] == [6] * 8
 
 
 def test_a_dropped_export_becomes_queryable_and_only_its_days_run(bus, dagster):
