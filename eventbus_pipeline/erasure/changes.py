@@ -12,7 +12,7 @@ from eventbus_pipeline.admission.chunks import Parsing
 from eventbus_pipeline.admission.pending_entry import PendingEntry
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.times import day_of
-from eventbus_pipeline.filters.rules import filter_of
+from eventbus_pipeline.filters.rules import Erased
 from eventbus_pipeline.filters.texts import Texts
 from eventbus_pipeline.intake.snapshot import Input
 from eventbus_pipeline.ledger.entry import Rules
@@ -50,27 +50,27 @@ def changes_in(
     rules: Rules,
     inputs: list[tuple[Input, Input]],
     scratch: Path,
-    *,
-    only_texts: bool,
+    erased: Erased,
 ) -> Changes:
     def read(folder: DataFolder, items: list[Input], name: str) -> list[Parsing]:
         entry = PendingEntry(replace(run, folder=folder), ledger, rules, make_folder(scratch / name))
         return entry.read(items, "Comparing")
 
     changes = Changes({part.uri for before, _ in inputs for part in before.raw_parts})
+    texts = Texts(erased.texts)  # a reader may join a text from several values, and no filter finds it there
     if not inputs:
         return changes
     olds = read(run.folder, [item for item, _ in inputs], "before")
     news = read(new, [item for _, item in inputs], "after")
     for old, now in zip(olds, news, strict=True):
         is_harmed = _events(now) < _events(old) or len(now.rejects()) > len(old.rejects())
-        if is_harmed and only_texts:
+        if (is_harmed and not erased.conversations) or any(texts.places(c.spill.read_bytes()) for c in now.chunks):
             raise cannot_erase(old.input.origin)
         changes.keys.update(key for key, _ in old.new_records)
         if len(old.rejects()) == len(now.rejects()):
             pairs = zip(old.rejects(), now.rejects(), strict=True)
             changes.waiver_keys |= {str(one.waiver_key): str(other.waiver_key) for one, other in pairs}
-        _compare(Candidates([old]), Candidates([now]), filter_of(new).texts, changes)
+        _compare(Candidates([old]), Candidates([now]), changes)
     return changes
 
 
@@ -78,7 +78,7 @@ def _events(parsing: Parsing) -> int:
     return sum(chunk.events + chunk.submissions for chunk in parsing.chunks)
 
 
-def _compare(old: Candidates, new: Candidates, texts: Texts, changes: Changes) -> None:
+def _compare(old: Candidates, new: Candidates, changes: Changes) -> None:
     old_rows, new_rows = (list(map(KeyRow._make, each.rows.tolist())) for each in (old, new))
     before, after = _said(old_rows), _said(new_rows)
     for row, time_ms in zip(old_rows, old.places["timestamp_ms"].tolist(), strict=True):
@@ -88,12 +88,8 @@ def _compare(old: Candidates, new: Candidates, texts: Texts, changes: Changes) -
             changes.days.add(day_of(time_ms))
     changes.origins.discard(0)
     for number, row in enumerate(new_rows):
-        if before.get(row.key) != after[row.key]:
-            line = gather(new.spills, new.whereabouts(np.array([number])))
-            if texts.places(line):
-                raise cannot_erase(new.parsing_of(number).input.origin)
-            if row.flags != Flag.NOTE:
-                changes.lines.setdefault((row.key, row.source), line)
+        if before.get(row.key) != after[row.key] and row.flags != Flag.NOTE:
+            changes.lines.setdefault((row.key, row.source), gather(new.spills, new.whereabouts(np.array([number]))))
 
 
 def _said(rows: list[KeyRow]) -> dict[bytes, set[tuple[int, int]]]:

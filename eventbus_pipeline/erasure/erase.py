@@ -72,7 +72,7 @@ def erase(run: Run, planned: Plan, reason: str) -> Erasure:
         write_atomically(new / filter_path(run.record.run_id), msgspec.json.encode(erased), scratch)
         clues = Clues(concerned.sources if erased.conversations else set(), names)
         new_raw = filter_raw(run, ledger, new, rules, clues, scratch)
-        changes = changes_in(run, ledger, new, rules, new_raw.inputs, scratch, only_texts=not erased.conversations)
+        changes = changes_in(run, ledger, new, rules, new_raw.inputs, scratch, erased)
         rewritten = NewLedger(ledger, new, Filter([erased]), new_raw, changes, concerned.frames, scratch)
         rewritten.write()
         texts, new_run = filter_of(new).texts, replace(run, folder=new)

@@ -134,9 +134,11 @@ def test_only_the_days_that_held_it_change_and_their_manifests_say_so(bus):
     assert holding(bus, "hunter2") == {}
 
 
-@pytest.mark.parametrize("text", ["create_time", "first part\nsecond part"])
-def test_a_text_that_cannot_be_replaced_is_refused_and_nothing_changes(bus, tmp_path, text):
-    conversation = chat("a", "one")
+@pytest.mark.parametrize(
+    ("text", "also_whole"), [("create_time", False), ("part\nsecond", False), ("part\nsecond", True)]
+)
+def test_a_text_that_cannot_be_replaced_is_refused_and_nothing_changes(bus, tmp_path, text, also_whole):
+    conversation = chat("a", "one", "first part\nsecond part" if also_whole else "two")
     conversation["mapping"]["m0"]["message"]["content"]["parts"] = ["first part", "second part"]
     bus.take([conversation])
     (tmp_path / "text").write_text(text)

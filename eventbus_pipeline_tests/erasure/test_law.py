@@ -14,7 +14,7 @@ from eventbus_pipeline.filters.rules import Erased
 from eventbus_pipeline.filters.texts import rule_for
 from eventbus_pipeline.runs.erasing import erase_if
 from eventbus_pipeline.sources import FORMATS
-from eventbus_pipeline.storage.folder import DataFolder
+from eventbus_pipeline.storage.folder import OWN_NAMES, DataFolder
 from eventbus_pipeline_tests.support.erasure import holding
 from eventbus_pipeline_tests.support.harness import lines
 from eventbus_pipeline_tests.support.inputs import NOON, action, event_line, post, trace_event, utterance
@@ -48,6 +48,7 @@ def in_two_runs(bus):
 
 def carry_out(bus, order):
     erase_if(DataFolder(bus.root), order, "the law", lambda _: True)
+    assert {path.name for path in bus.root.iterdir()} - {*OWN_NAMES, ".gitignore"} == set()
     verify(data=bus.root, deep=True)
 
 
@@ -69,6 +70,7 @@ def test_texts(bus, other, monkeypatch, seed):
     for (said,) in in_two_runs(bus).sql(sql):
         # As long as its replacement, so that a database with it replaced is still one.
         starts = [text[:8] for text in said if re.fullmatch(r"[A-Za-z]+ [A-Za-z ]+", text[:8]) and len(text) >= 8]
+        starts = [text for text in starts if any(text.encode() in data for data in ALL.values())]
         texts.update(rng.sample(starts, min(len(starts), 3)))
     erased = Erased(texts=[rule_for(text.encode()) for text in texts])
     carry_out(bus, orders.Order("text", lambda _: orders.Chosen(erased)))
