@@ -6,9 +6,8 @@ erased events, and the bookkeeping between them. What the remaining bookkeeping 
 
 import json
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from itertools import accumulate
 from typing import Any, BinaryIO
 
 from eventbus_pipeline.admission.chunks import Chunk
@@ -105,8 +104,10 @@ def _read(records: Records, extents: list[Extent], like: Chunk, children: set[st
 def _edit(
     records: Records, extents: list[Extent], gave: dict[int, _Gave], texts: Texts, silent: set[int], found: Format
 ) -> None:
-    """`silent` gathers the records that gave nothing, but had erased text."""
-    amid = _amid_erased(gave) if found.is_log else set()
+    """`silent` gathers the records that gave nothing, but had erased text or followed an erased event."""
+    behind = set(_next_to_erased(gave.items())) if found.is_log else set()
+    amid = behind.intersection(_next_to_erased(reversed(gave.items())))
+    silent.update(behind)
     for extent, data in records.read(extent for extent in extents if extent.offset in gave):
         offset, its = extent.offset, gave[extent.offset]
         if its.erased and its.events and not found.is_accepted:
@@ -122,17 +123,14 @@ def _edit(
             records.edits[offset] = edited
 
 
-def _amid_erased(gave: dict[int, _Gave]) -> set[int]:
-    """The records that gave nothing, and whose nearest events on both sides are erased."""
-
-    def is_erased(so_far: bool, its: _Gave) -> bool:
+def _next_to_erased(gave: Iterable[tuple[int, _Gave]]) -> Iterator[int]:
+    """The records that gave nothing, and whose last event before them in this order is erased."""
+    is_erased = False
+    for offset, its in gave:
         events = [item for item in its.erased if isinstance(item, Event) and not (item.facts and item.facts.stand_in)]
-        return bool(events) or (so_far and not its.events)
-
-    behind = list(accumulate(gave.values(), is_erased, initial=False))[1:]
-    ahead = list(accumulate(reversed(gave.values()), is_erased, initial=False))[:0:-1]
-    sides = zip(gave.items(), behind, ahead, strict=True)
-    return {offset for (offset, its), *both in sides if all(both) and not (its.events or its.notes)}
+        is_erased = bool(events) or (is_erased and not its.events)
+        if is_erased and not (its.events or its.notes):
+            yield offset
 
 
 def _texts_of(erased: list[Required | Note]) -> Texts:
