@@ -65,7 +65,7 @@ def test_merge_three_folders_in_a_ring_end_with_the_views_of_one_import(bus, tmp
         each.run()
     for each in buses:
         mine = tmp_path / f"of-{each.root.name}"
-        shutil.copytree(each.root / "inbox", mine, ignore=shutil.ignore_patterns(*owners))
+        shutil.copytree(each.root / "inbox", mine, ignore=lambda at, _: owners * str(at).endswith("inbox"))
         mine.joinpath("trace.jsonl").write_text(lines(trace_event(0, trace=each.root.name)))
         mine.joinpath("action.jsonl").write_text(lines(action(each is buses[1])))
         bus.run(mine, owner=each.root.name, machine="laptop")
