@@ -34,7 +34,7 @@ def test_the_differences_give_the_text_back(earlier, text):
     assert b"".join(rejoined(earlier, *differences(earlier, text))) == text
 
 
-@pytest.mark.parametrize(("readings", "indent"), [(20, 2), (6, None)])
+@pytest.mark.parametrize(("readings", "indent"), [pytest.param(20, 2, marks=pytest.mark.long), (6, None)])
 def test_many_readings_take_at_most_twice_the_room_of_one(bus, other, readings, indent):
     for turns in range(1, readings + 1):
         bus.take(session(turns, indent), NAME)

@@ -27,7 +27,7 @@ def only_appended(before, bus):
     return all(after[name].startswith(content) for name, content in before.items())
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.long)])
 def test_order_the_views_do_not_depend_on_how_the_files_arrive(library, bus, monkeypatch, seed):
     rng, rounds = random.Random(seed), [{} for _ in range(5)]
     monkeypatch.setattr(memories, "_WORTH_REMEMBERING_BYTES", seed * 10**9)
@@ -77,7 +77,7 @@ class WorseSink:
         return self._sink.event(msgspec.structs.replace(event, **changes[fault]) if fault < len(changes) else event)
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.long)])
 def test_upgrade_and_ids_one_run_puts_right_whatever_older_readers_did(library, bus, monkeypatch, seed):
     with monkeypatch.context() as older:
         for name, found in list(FORMATS.items()):
