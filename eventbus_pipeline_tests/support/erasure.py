@@ -1,11 +1,11 @@
 """Ordering an erasure, and searching a whole data folder for what it should have removed."""
 
-import io
 import random
 import string
 import tempfile
 from pathlib import Path
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from eventbus_pipeline_tests.support.harness import as_bytes, unzstd
@@ -30,7 +30,7 @@ def erase_text(bus, text):
 
 def decompressed(name, data):
     if name.endswith(".parquet"):
-        return str(pq.read_table(io.BytesIO(data)).to_pydict()).encode()
+        return str(pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False).to_pydict()).encode()
     return unzstd(data) if data.startswith((b"\x28\xb5\x2f\xfd", b"\x51\x2a\x4d\x18")) else data
 
 
