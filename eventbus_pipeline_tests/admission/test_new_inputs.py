@@ -105,6 +105,7 @@ def test_an_earlier_first_day_admits_earlier_events_for_good(bus, monkeypatch):
     assert (bus.days(), bus.cli("verify", "--deep").code) == (["2022-10-28"], 0)
 
 
+@pytest.mark.long
 def test_the_bytes_do_not_depend_on_workers_or_on_how_the_work_is_cut(tmp_path, monkeypatch):
     results = []
     for count, size in ((1, 10**7), (2, 700), (3, 4000)):

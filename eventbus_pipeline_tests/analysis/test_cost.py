@@ -183,6 +183,7 @@ def test_a_newer_file_of_prices_is_refused():
         read_entries(b'schema_version = "prices.v2"')
 
 
+@pytest.mark.long
 def test_the_package_is_loaded_only_when_it_has_changed(bus, tmp_path):
     def run_and_query(packages):
         script = f"""import sys; sys.path.insert(0, {str(packages)!r})

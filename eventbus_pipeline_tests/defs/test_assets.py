@@ -60,6 +60,7 @@ def test_the_command_gives_the_bytes_of_direct_and_one_record(bus, other, dagste
     assert bus.run(SAMPLE, direct=False).status == "empty_success"
 
 
+@pytest.mark.long
 def test_backfills_in_any_order_parse_once_and_give_the_same_bytes(bus, other, dagster):
     other.run(SAMPLE)
     bus.drop(SAMPLE.read_bytes())
@@ -114,6 +115,7 @@ def test_a_rejected_record_turns_the_input_check_red(bus, dagster, started_by):
     assert (succeeds(), dagster.red(), bus.said()) == (True, {}, [("user", "kept")])
 
 
+@pytest.mark.long
 def test_a_killed_command_is_marked_failed_by_the_next(bus, dagster):
     bus.drop([chat("c", "first", "last", start=T0, step=86_400)])
     with locked(DataFolder(bus.root), "warehouse"), bus.spawn("run") as process:  # so that it cannot finish
@@ -136,6 +138,7 @@ def test_damage_to_dagsters_own_files_is_named(bus, dagster, name):
     )
 
 
+@pytest.mark.long
 def test_plain_dagster_materializes_a_partition_in_a_checkout(bus, dagster):
     bus.drop(SAMPLE.read_bytes())
     command = [

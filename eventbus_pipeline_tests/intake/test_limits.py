@@ -19,11 +19,13 @@ def nested(depth):
     return "[" * depth + "]" * depth
 
 
+@pytest.mark.long
 def test_a_40_mb_message_reaches_duckdb(bus):
     bus.take(zipped({"conversations.json": [chat("c", "é" + "x" * 40_000_000, "short")]}), "export.zip")
     assert bus.sql("SELECT length(content) FROM messages") == [(40_000_001,), (5,)]
 
 
+@pytest.mark.long
 def test_a_chain_of_40000_messages_reaches_duckdb(bus):
     bus.take([chat("c", *map(str, range(40_000)), step=0)])
     assert bus.sql("SELECT count(*) FROM messages WHERE on_latest_branch AND position = content::INT + 1") == [
@@ -87,6 +89,7 @@ def bomb(path):
         (lambda path: path.write_text("[" * 30_000_000), {}, "EVENTBUS_MAX_JSON_DEPTH"),
     ],
 )
+@pytest.mark.long
 def test_a_refusal_takes_little_memory(bus, tmp_path, monkeypatch, write, settings, limit):
     write(tmp_path / "input")
     for name, value in settings.items():

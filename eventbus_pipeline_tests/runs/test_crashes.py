@@ -159,6 +159,7 @@ def test_a_write_that_the_system_refuses_halfway(bus, other, largest_file):
     assert outcome(bus) == outcome(other)
 
 
+@pytest.mark.long
 def test_runs_at_once_all_succeed_and_a_reader_beside_them_sees_only_whole_batches(bus, tmp_path):
     for number in range(5):
         chats = [chat(f"c{number}-{day}", *["text " * 500] * 10, start=T0 + day * DAY) for day in range(5)]

@@ -64,6 +64,7 @@ def test_only_the_files_whose_days_changed_are_written(bus, monkeypatch):
     assert take(0, 4, 8) == ["03_03", "07_07", "11_11"]
 
 
+@pytest.mark.long
 def test_files_stay_bounded_whatever_came_first(bus, monkeypatch):
     monkeypatch.setattr("eventbus_pipeline.warehouse.layout._FILE_BYTES", 900)
     monkeypatch.setattr("eventbus_pipeline.warehouse.families._SHARD_ROWS", 8)

@@ -2,6 +2,8 @@
 
 import shutil
 
+import pytest
+
 from eventbus_pipeline.warehouse import families
 from eventbus_pipeline_tests.support.library import answers, fill
 from eventbus_pipeline_tests.support.logs import ClaudeLog
@@ -18,6 +20,7 @@ def test_a_result_that_another_session_saved_stays_whole_when_the_log_grows(bus)
         assert bus.sql("SELECT result FROM tool_calls") == [("The start and the end",)]
 
 
+@pytest.mark.long
 def test_no_answer_depends_on_which_families_happen_to_be_decided_together(library, bus, monkeypatch):
     """If this fails, a decision looks across conversations by a key that `ties_of` does not give."""
     monkeypatch.setattr(families, "_SHARD_ROWS", 1)
