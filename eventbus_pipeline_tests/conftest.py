@@ -11,7 +11,7 @@ from eventbus_pipeline.warehouse import database_file, publishing
 from eventbus_pipeline_tests.support.harness import Bus
 from eventbus_pipeline_tests.support.library import fill
 
-for name in [name for name in os.environ if name.startswith("EVENTBUS_") or name == "DAGSTER_HOME"]:
+for name in [name for name in os.environ if name.startswith("EVENTBUS_") or name in ("DAGSTER_HOME", "COLUMNS")]:
     del os.environ[name]
 os.environ["XDG_CONFIG_HOME"] = f"{os.devnull}/none"  # so that no test finds, or notes, the person's own data folder
 os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
