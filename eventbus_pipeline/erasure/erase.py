@@ -130,16 +130,14 @@ def _only_new_files(new: DataFolder) -> Path:
 def _admit_anew(run: Run, rewritten: NewLedger, rules: Rules, scratch: Path) -> set[str]:
     """Whatever the filtered files give that the ledger now lacks, such as events with new ids. Returns their days."""
     ledger, inputs = Ledger.load(run.folder), [after for _, after in rewritten.raw.inputs]
-    retained = ledger.retained()
-    continued = {snapshot.continues for snapshot in retained}
-    for chain in (ledger.chain(snapshot) for snapshot in retained if snapshot.sha256 not in continued):
+    for chain in ledger.chains():
         is_read = chain[-1].uri in rewritten.changes.sources and not FORMATS[chain[-1].format].holds_conversations
         if not is_read and any(s.uri in rewritten.bereft for s in chain) and ledger.is_held(chain[-1]):
             raw.restore(run.folder, chain, path := scratch / f"bereft-{len(inputs)}")
             inputs.append(Input(str(chain[-1].uri), chain[-1], path, raw_parts_of(chain), is_retained=True))
     if not inputs:
         return set()
-    order = {snapshot.sha256: number for number, snapshot in enumerate(retained)}
+    order = {snapshot.sha256: number for number, snapshot in enumerate(ledger.retained())}
     entry = PendingEntry(run, ledger, rules, make_folder(scratch / "anew"))
     entry.read(sorted(inputs, key=lambda item: order.get(item.snapshot.sha256, 0)), "Reading again")
     entry.commit(entry.judge(), [], ledger.journal_through)

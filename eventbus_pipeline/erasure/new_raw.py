@@ -63,9 +63,7 @@ class NewRaw:
 
 
 def filter_raw(run: Run, ledger: Ledger, new: DataFolder, rules: Rules, clues: Clues, scratch: Path) -> NewRaw:
-    retained = ledger.retained()
-    continued = {snapshot.continues for snapshot in retained}
-    chains = [ledger.chain(snapshot) for snapshot in retained if snapshot.sha256 not in continued]
+    retained, chains = ledger.retained(), ledger.chains()
     tasks = [_Task(ledger.folder, new, group, ledger.lost_uris, rules, clues) for group in _grouped(chains, scratch)]
     run.workers.expect(sum(chain[-1].bytes for chain in chains))
     cleaned, progress = list[_Cleaned](), Progress("Searching the retained inputs", len(tasks))

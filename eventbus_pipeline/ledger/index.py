@@ -265,6 +265,12 @@ class Ledger:
             chain.append(earlier)
         return chain[::-1]
 
+    def chains(self) -> list[list[Snapshot]]:
+        """The chain of each retained snapshot that no other continues."""
+        retained = self.retained()
+        continued = {snapshot.continues for snapshot in retained}
+        return [self.chain(snapshot) for snapshot in retained if snapshot.sha256 not in continued]
+
     @cached_property
     def lost_uris(self) -> set[str]:
         """The files that should be in `raw` and are not, and those that hold only their differences from these."""
