@@ -99,8 +99,9 @@ def _scan_task(task: _Task) -> list[Secret]:
     frames = [(frame, reader.frame(frame.entry, frame.sha256)) for frame in task.frames]
     for secret in _secrets_in(task.folder, b"".join(data for _, data in frames)) if frames else ():
         found.append(secret)
+        texts = Texts([secret.rule])
         for frame, data in frames:
-            for start, _ in Texts([secret.rule]).places(data):
+            for start, _ in texts.places(data):
                 said = said_in(data[data.rfind(b"\n", 0, start) + 1 : data.index(b"\n", start)], frame)
                 subject = said.note if isinstance(said, Noted) else said
                 secret.events += [said.event_id] if said and not isinstance(said, Noted) else []
