@@ -118,7 +118,7 @@ def of_folder(path: Path) -> Order:
     def choose(run: Run) -> Chosen:
         waived = Waivers(run.folder).keys
         erasures = erasures_not_applied(theirs, Ledger.load(run.folder))
-        erasures = [each for each in erasures if erasure_key(min(each.applies or [each.erasure_id])) not in waived]
+        erasures = [each for each in erasures if erasure_key(min(each.first_ids)) not in waived]
         filters = [read_erased(theirs, filter_path(each.erasure_id), each.filter_sha256) for each in erasures]
         keys = {key for each in filters for key in each.conversations}
 
@@ -129,7 +129,7 @@ def of_folder(path: Path) -> Order:
         for name in ("texts", "conversations", "marks"):
             every = (item for each in (chosen.erased, *filters) for item in getattr(each, name))
             setattr(chosen.erased, name, list(dict.fromkeys(every)))
-        chosen.applies = sorted({name for each in erasures for name in each.applies or [each.erasure_id]})
+        chosen.applies = sorted({name for each in erasures for name in each.first_ids})
         return chosen
 
     return Order("from", choose)

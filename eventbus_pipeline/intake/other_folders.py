@@ -255,7 +255,7 @@ class _Visit:
             remedy = f"Apply it with `{command}`, or keep what is here with `eventbus waive`."
             place, key = (
                 self._place(f"ledger/erasures/{erasure.erasure_id}.json"),
-                erasure_key(min(erasure.applies or [erasure.erasure_id])),
+                erasure_key(min(erasure.first_ids)),
             )
             self.found.notices.append(Fault(Code.ERASURE_NOT_APPLIED, message, remedy, None, place, waiver_key=key))
 

@@ -106,4 +106,4 @@ def newest_entry_ms(theirs: DataFolder) -> int | None:
 
 def erasures_not_applied(theirs: DataFolder, ours: Ledger) -> list[Erasure]:
     known = {name for erasure in ours.erasures() for name in (erasure.erasure_id, *erasure.applies)}
-    return [erasure for erasure in erasures_in(theirs) if not known.issuperset(erasure.applies or [erasure.erasure_id])]
+    return [erasure for erasure in erasures_in(theirs) if not known.issuperset(erasure.first_ids)]

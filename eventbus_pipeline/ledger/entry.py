@@ -117,6 +117,11 @@ class Erasure(msgspec.Struct, kw_only=True):
     applies: list[str] = []
     """The erasures of other data folders that this one repeats."""
 
+    @property
+    def first_ids(self) -> list[str]:
+        """The ids that it has in the folders where a person first ordered it."""
+        return self.applies or [self.erasure_id]
+
 
 class Entry(msgspec.Struct, omit_defaults=True, kw_only=True):
     schema_version: str
