@@ -8,12 +8,14 @@ from typing import BinaryIO, NamedTuple
 import msgspec
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
+from eventbus_pipeline.contract.json_input import ANY, MalformedError, decode
+from eventbus_pipeline.sources import format_of
 
 LINES, VALUES, WHOLE = "lines", "values", "whole"
 """The framings: a record on each line, JSON values with arrays opened into their entries, or the file as one record."""
 
 _NOT_BLANK = re.compile(rb"[^ \t\r\n]")
-_WRAPPER = re.compile(rb'\{\s*(?:"(?:events|messages)"|(?:"[^"]*"\s*:[^\[]*?,\s*)??"conversations")\s*:\s*(?=\[)')
+_WRAPPER = re.compile(rb'\{\s*(?:"(events|messages)"|(?:"[^"]*"\s*:[^\[]*?,\s*)??"conversations")\s*:\s*(?=\[)')
 _TOKEN = re.compile(rb'"(?:[^"\\]++|\\.)*+("?)|[\[\]{}]', re.DOTALL)
 _SCALAR = re.compile(rb'[^\s,\[\]{}"]+')
 _TRAILING = re.compile(r"trailing characters \(byte (\d+)\)")
@@ -93,8 +95,18 @@ class _Values:
             _SKIP.decode(found[0] + b"0}")  # else the key belongs to an inner object
         except (msgspec.DecodeError, RecursionError):
             return False
+        if found[1] and self._is_record():
+            return False
         self._advance(self._at + found.end())
         return True
+
+    def _is_record(self) -> bool:
+        """A tool's session begins as the door's list does, if a program has saved it with its keys in another order."""
+        try:
+            end = self._whole_value()
+            return format_of(decode(bytes(self._buffer[self._at : end]), ANY)[0]) is not None
+        except (EventBusError, MalformedError, RecursionError):
+            return False
 
     def _leave_wrapper(self) -> None:
         while self._take(b",}") == b",":
@@ -114,6 +126,13 @@ class _Values:
     def _value(self) -> Extent:
         if (first := self._peek()) in b",:]}":
             raise self._unexpected(first, "a value")
+        end = self._whole_value()
+        extent = Extent(self._base + self._at, end - self._at, self._line)
+        self._advance(end)
+        return extent
+
+    def _whole_value(self) -> int:
+        """Read on until the buffer holds it, and return its end."""
         while (end := self._end_of_value()) is None:
             if len(self._buffer) - self._at > self._max_bytes:
                 raise EventBusError(too_large(self._max_bytes, self._line))
@@ -122,9 +141,7 @@ class _Values:
                 break
         if end is None:
             raise self._unexpected(b"", "")
-        extent = Extent(self._base + self._at, end - self._at, self._line)
-        self._advance(end)
-        return extent
+        return end
 
     def _end_of_value(self) -> int | None:
         """msgspec skips a value at memory speed, and its complaint about what follows says where the value ends."""

@@ -122,6 +122,12 @@ def test_a_user_folder_without_chats_is_not_opened(bus, name, more):
     assert bus.run().warnings == []
 
 
+def test_a_session_whose_first_key_is_messages_is_no_list_of_the_door(bus):
+    session = cline.session("s", cline.message("a", 1, "user", "One"))
+    bus.take({"messages": None} | session, "s.messages.json")
+    assert bus.said() == [("user", "One")]
+
+
 def test_a_task_is_completed_from_the_files_beside_it_and_its_last_row_waits(bus, tmp_path):
     rows = [
         cline.row(0, "text", "Read it"),
