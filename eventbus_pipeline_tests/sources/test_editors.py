@@ -122,6 +122,20 @@ def test_a_user_folder_without_chats_is_not_opened(bus, name, more):
     assert bus.run().warnings == []
 
 
+@pytest.mark.parametrize(
+    "saved",
+    [
+        lambda records: lines(*records).replace("\n", "\r"),
+        lambda records: json.dumps(records),
+        lambda records: json.dumps(records, indent=2).replace("\n", "\r\n"),
+        lambda records: "\n".join(json.dumps(record, indent=2) for record in records),
+    ],
+)
+def test_a_transcript_without_times_is_read_however_it_was_saved(bus, saved):
+    bus.take(saved([cursor.spoken("user", "Look\n  here"), cursor.spoken("assistant", "Seen")]), "a.jsonl")
+    assert bus.said() == [("user", "Look\n  here"), ("assistant", "Seen")]
+
+
 def test_a_session_whose_first_key_is_messages_is_no_list_of_the_door(bus):
     session = cline.session("s", cline.message("a", 1, "user", "One"))
     bus.take({"messages": None} | session, "s.messages.json")

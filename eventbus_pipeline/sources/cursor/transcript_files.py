@@ -1,12 +1,13 @@
 """A transcript's id is its file's name, and its time may be only the file's. Its extract begins with those."""
 
+import json
 import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from eventbus_pipeline.contract.json_input import as_object, parsed
+from eventbus_pipeline.contract.json_input import as_object
 from eventbus_pipeline.contract.wire import encode_line
 from eventbus_pipeline.sources.base import Extract, Store
 from eventbus_pipeline.sources.cursor.transcript import KEY, header_for, recognises, time_in
@@ -14,20 +15,35 @@ from eventbus_pipeline.sources.stores import in_utf8
 from eventbus_pipeline.storage.files import signature
 
 _AS_TEXT = re.compile(r"(^|/)agent-transcripts/([^/]+/)?[^/]+\.txt$", re.IGNORECASE)
-_START = re.compile(rb'\s*\{\s*"(role|message)"')
+_START = re.compile(rb'[\s\[]*\{\s*"(role|message)"')
+_BETWEEN = re.compile(r"[\s,\[\]]*")
 _SPEAKER = re.compile(r"^(user(?=:\n<)|assistant|\Auser):\n", re.MULTILINE)
 _MARK = re.compile(r"^\[(Thinking|Tool call|Tool result)\] ?(.*(?:\n[ \t]+.*)*)\n?", re.MULTILINE)
 _ARGUMENT = re.compile(r"^  (\w+): ?(.*(?:\n(?!  \w+:).*)*)", re.MULTILINE)
-_LONGEST_FIRST_LINE = 1 << 24
+_LONGEST_FIRST_RECORD = 1 << 24
 
 
 def _is_transcript(path: Path, head: bytes) -> bool:
     if _START.match(in_utf8(head)):
-        with suppress(OSError), path.open("rb") as file:
-            first = in_utf8(file.read(_LONGEST_FIRST_LINE)).lstrip().partition(b"\n")[0]
-            record = as_object(parsed(first.decode(errors="replace")))
+        with suppress(OSError, ValueError, RecursionError), path.open("rb") as file:
+            text = in_utf8(file.read(_LONGEST_FIRST_RECORD)).decode(errors="replace")
+            record = as_object(json.JSONDecoder(strict=False).raw_decode(text, text.index("{"))[0])
             return KEY not in record and recognises(record)
     return False
+
+
+def _one_a_line(data: bytes) -> Iterator[bytes]:
+    """The records of a file that was saved with indents, as an array, or with CR alone. Lines stay as they are."""
+    first = data.lstrip().partition(b"\n")[0].rstrip()
+    if first.startswith(b"{") and first.endswith(b"}") and b"\r" not in first:
+        yield data
+        return
+    text, at = data.decode(errors="surrogateescape"), 0
+    while (at := _BETWEEN.match(text, at).end()) < len(text):  # type: ignore[union-attr]  # it matches anywhere
+        start, at = at, len(text)  # from damage on, the rest is one line, which the reader rejects
+        with suppress(ValueError, RecursionError):
+            at = json.JSONDecoder().raw_decode(text, start)[1]
+        yield re.sub(r"[\r\n]\s*", "", text[start:at]).encode(errors="surrogateescape") + b"\n"
 
 
 def _extracts(path: Path) -> Iterator[Extract]:
@@ -43,7 +59,7 @@ def _lines(path: Path, *, is_text: bool) -> Iterator[bytes]:
     text = data.decode(errors="replace").replace("\r\n", "\n")
     time_ms = time_in(text) or path.stat().st_mtime_ns // 1_000_000
     yield encode_line(header_for(path.resolve().as_posix()) | {"time_ms": time_ms})
-    yield from map(encode_line, _as_lines(text)) if is_text and not text.lstrip().startswith("{") else [data]
+    yield from map(encode_line, _as_lines(text)) if is_text and not _START.match(data) else _one_a_line(data)
 
 
 def _as_lines(text: str) -> Iterator[dict[str, Any]]:
