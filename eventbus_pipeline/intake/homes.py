@@ -1,5 +1,6 @@
 """Tells a tool's own folder, such as `~/.claude`, from any other, and which of its entries can be inputs."""
 
+import os
 from collections.abc import Callable, Collection, Iterable
 from fnmatch import fnmatchcase
 from functools import reduce
@@ -50,6 +51,8 @@ def _is_home(home: Home, folder: PurePath, names: Collection[str], holds: Callab
     ends = [place[place.index("/") :] for place in home.places if place.startswith("~/") or place.count("/") > 1]
     marks = [mark for mark in home.marks if mark in names]
     if f"/{folder.as_posix()}".endswith(tuple(ends)) or (marks and any(name in names for name in home.inner)):
+        return True
+    if marks and str(folder) in map(os.path.realpath, home.places_here()):
         return True
     return any(holds(pattern) for pattern in home.inputs if marks and marks != [pattern])
 

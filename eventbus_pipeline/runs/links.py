@@ -66,11 +66,7 @@ def places_searched() -> list[str]:
 
 
 def _tool_folders() -> Iterator[tuple[str, Path]]:
-    for home in HOMES:
-        for place in home.places:
-            start, _, rest = place.partition("/")
-            if root := os.environ.get(start[1:], "").strip() if start.startswith("$") else start:
-                yield home.name, _real(Path(root, rest))
+    return ((home.name, _real(place)) for home in HOMES for place in home.places_here())
 
 
 def _real(path: Path) -> Path:

@@ -3,6 +3,7 @@
 A reader sees one file, and states what that file says. It never asks what another file holds.
 """
 
+import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -119,6 +120,12 @@ class Home:
     """Patterns of further inputs, which are too common to show whose folder it is."""
     inner: tuple[str, ...] = ()
     """Folders within it that are known by their names, so that naming one opens no more than naming the whole."""
+
+    def places_here(self) -> Iterator[Path]:
+        """With the variables of this process, and without the places whose variable is not set."""
+        for start, _, rest in (place.partition("/") for place in self.places):
+            if root := os.environ.get(start[1:], "").strip() if start.startswith("$") else start:
+                yield Path(root, rest)
 
 
 class Extract(NamedTuple):

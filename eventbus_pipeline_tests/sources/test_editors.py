@@ -122,6 +122,14 @@ def test_a_user_folder_without_chats_is_not_opened(bus, name, more):
     assert bus.run().warnings == []
 
 
+def test_the_folder_that_a_tools_variable_names_is_not_opened_before_its_first_log(bus, tmp_path, monkeypatch):
+    write(tmp_path / "odd name", {"settings.json": f"// with a comment\n{TOKEN}"})
+    monkeypatch.setenv("CLAUDE_CONFIG_DIR", str(tmp_path / "odd name"))
+    assert bus.cli("link", tmp_path / "odd name").code == 0
+    record = bus.run()
+    assert (record.warnings, record.counters.files_skipped) == ([], {"tool_setting_or_cache": 1})
+
+
 @pytest.mark.parametrize(
     "saved",
     [
