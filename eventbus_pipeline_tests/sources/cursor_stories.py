@@ -52,7 +52,11 @@ TOLD = [
 
 def a_conversation_in_the_database_and_a_transcript_that_goes_further():
     told = (asked("Build it"), spoken("assistant", "Built"), asked("Ship it", 5), spoken("assistant", "Shipped"))
-    files = {"cu-both.jsonl": lines(*extract("cu-both", *BUSY)), "told.jsonl": lines(*transcript("cu-both", *told))}
+    state = {"state": {"updated": (T0 + 6) * 1000, "last": "e#"}}
+    files = {
+        "cu-both.jsonl": lines(*extract("cu-both", *BUSY), state),
+        "told.jsonl": lines(*transcript("cu-both", *told)),
+    }
     rows = {
         CALLS: [("run_terminal_cmd", "no rule", True), ("run_terminal_cmd", "built", False)],
         "SELECT model, count(*) FROM model_requests WHERE mine GROUP BY 1": [("gpt-5", 1)],

@@ -12,7 +12,7 @@ from eventbus_pipeline.warehouse.meaning.rows import Conversation, Decided, Row
 from eventbus_pipeline.warehouse.meaning.stand_ins import mark_stand_ins
 from eventbus_pipeline.warehouse.meaning.threads import order_conversation
 from eventbus_pipeline.warehouse.meaning.tokens import assign_tokens
-from eventbus_pipeline.warehouse.meaning.transcripts import mark_transcripts
+from eventbus_pipeline.warehouse.meaning.transcripts import head_in, mark_transcripts
 
 
 @dataclass
@@ -60,7 +60,7 @@ def decide(evidence: Evidence) -> Meaning:
     for conversation in by_conversation.keys() | noted.keys():
         rows, mine = by_conversation.get(conversation, []), noted.get(conversation, [])
         if rows:
-            order_conversation(rows, events, mine[-1].head if mine else None)
+            order_conversation(rows, events, head_in(mine[-1], rows) if mine else None)
         conversations[conversation] = about(rows, mine, descent.parents.get(conversation), events)
     assign_tokens([event for event in held if event.standing == "original"])
     return Meaning(

@@ -1,6 +1,7 @@
 """Cursor keeps a conversation in its database, and again as a transcript that says less. A turn in both counts once."""
 
-from eventbus_pipeline.warehouse.meaning.rows import Conversation, Decided
+from eventbus_pipeline.contract.readings import Note
+from eventbus_pipeline.warehouse.meaning.rows import Conversation, Decided, Row
 
 
 def mark_transcripts(events: list[Decided]) -> None:
@@ -32,6 +33,12 @@ def mark_transcripts(events: list[Decided]) -> None:
                 unpaired.append(turn)
         for turn, prompt in zip(unpaired, fuller, strict=False):
             _mark(turn, prompt, next_step)
+
+
+def head_in(note: Note, rows: list[Row]) -> str | None:
+    """The end of the branch on screen, unless a transcript has gone on since it was noted."""
+    told = (row for row in rows if row.facts and row.facts.transcript_turn is not None and not row.timestamp_source)
+    return None if any(row.timestamp_ms > (note.at_ms or 0) for row in told) else note.head
 
 
 def _time(event: Decided) -> tuple[int, str]:
