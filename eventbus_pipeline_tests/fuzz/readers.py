@@ -7,6 +7,8 @@ in a line that was left alone must reach it whatever happened to the other lines
 import gzip
 import json
 import re
+import sqlite3
+from contextlib import closing
 from typing import NamedTuple
 
 from eventbus_pipeline import EventBusError, verify, waive
@@ -17,6 +19,7 @@ from eventbus_pipeline_tests.sources import (
     cursor_stories,
     deepseek_stories,
     gemini_cli_stories,
+    opencode_stories,
     pi_stories,
     vscode_copilot_stories,
 )
@@ -105,6 +108,37 @@ def _copilot_cli(mark):
     return [line | {"data": inputs.changed(line["data"], {"transformedContent": inputs.UNSET})} for line in lines]
 
 
+def _opencode_session(mark):
+    session = opencode_stories.OpenCodeSession(mark("ses_"))
+    session.turn(mark(), mark())
+    session.reply(opencode_stories.tool(mark("t"), "completed", output=mark()), mark())
+    return session
+
+
+def _opencode(mark):
+    session = _opencode_session(mark)
+    rows = [{"type": "user", "text": mark()}, {"type": "assistant", "content": [{"type": "text", "text": mark()}]}]
+    time = {"created": session.ms + 1000, "completed": session.ms + 1001}
+    extracts = session.files(rows=[row | {"id": mark("msg_"), "time": time} for row in rows])
+    return [json.loads(line) for line in max(extracts.values(), key=len).splitlines()]
+
+
+def _opencode_export(mark):
+    for session in (_opencode_session(mark) for _ in range(2)):
+        yield {"info": session.info, "messages": [{"info": info, "parts": parts} for info, parts in session.messages]}
+
+
+def _opencode_rows(mark):
+    return opencode_stories.as_rows(_opencode_session(mark))
+
+
+def _vscode_changes(mark):
+    yield {"kind": 0, "v": next(_vscode_copilot(mark))}
+    for second in (20, 30):
+        asked = vscode_copilot_stories.request(mark("r"), second, mark(), mark())
+        yield vscode_copilot_stories.change(2, "requests", v=[asked])
+
+
 def _vscode_copilot(mark):
     for second in (1, 10):
         yield vscode_copilot_stories.chat(mark("c"), vscode_copilot_stories.request(mark("r"), second, mark(), mark()))
@@ -123,6 +157,14 @@ def _cursor_transcript(mark):
 def _cline(mark):
     kinds = ("text", "reasoning", "command", "command_output", "user_feedback")
     return cline_stories.task(mark("t"), *(cline_stories.row(at, kind, mark()) for at, kind in enumerate(kinds)))
+
+
+def _cline_rows(mark):
+    return _cline(mark)[1:]
+
+
+def _cursor_rows(mark):
+    return [line["bubble"] for line in _cursor(mark)[1:]]
 
 
 def _cline_session(mark):
@@ -148,9 +190,40 @@ def _producers(mark):
     yield inputs.post(mark(), thread_id=mark("t"), created_at=inputs.NOON)
 
 
+def _database(script, insert, rows):
+    with closing(sqlite3.connect(":memory:")) as database:
+        database.executescript(script)
+        database.executemany(insert, rows)
+        database.commit()
+        return database.serialize()
+
+
+def _in_opencodes_database(name, records, parts):
+    script = f"""
+        CREATE TABLE session_v2 (id PRIMARY KEY, parent_id, directory, title, time_created, time_updated, revert);
+        CREATE TABLE session_message (id PRIMARY KEY, session_id, type, seq, time_updated, data);
+        INSERT INTO session_v2 VALUES ('ses_{name}', NULL, '/shop', 'A title', {inputs.T0}000, {inputs.T0}000, NULL);
+    """
+    rows = [(row["id"], f"ses_{name}", row["type"], at, parts[at]) for at, row in enumerate(records)]
+    return "opencode.db", _database(script, "INSERT INTO session_message VALUES (?, ?, ?, ?, 1, ?)", rows)
+
+
+def _in_cursors_database(name, records, parts):
+    listed = {"createdAt": inputs.T0 * 1000, "fullConversationHeadersOnly": [{"bubbleId": r["id"]} for r in records]}
+    rows = [(f"bubbleId:{name}:{record['id']}", part) for record, part in zip(records, parts, strict=True)]
+    script, insert = "CREATE TABLE cursorDiskKV (key TEXT UNIQUE, value BLOB)", "INSERT INTO cursorDiskKV VALUES (?, ?)"
+    return "state.vscdb", _database(script, insert, [*rows, (f"composerData:{name}", json.dumps(listed))])
+
+
+def _in_clines_task(name, _, parts):
+    return f"tasks/{name}/ui_messages.json", b"[" + b",".join(parts) + b"]"
+
+
+_STORES = {_opencode_rows: _in_opencodes_database, _cursor_rows: _in_cursors_database, _cline_rows: _in_clines_task}
 _EXPORTS = (_chatgpt, _claude_export, _deepseek)
-_LOGS = (_claude_code, _codex, _pi, _gemini_cli, _copilot_cli, _otel, _events, _producers)
-_EDITORS = (_vscode_copilot, _cursor, _cursor_transcript, _cline, _cline_session)
+_LOGS = (_claude_code, _codex, _pi, _gemini_cli, _copilot_cli, _opencode, _opencode_export, _otel, _events, _producers)
+_EDITORS = (_vscode_copilot, _vscode_changes, _cursor, _cursor_transcript, _cline, _cline_session)
+_SOURCES = (*_EXPORTS, *_LOGS, *_EDITORS, *_STORES)
 
 
 class _File(NamedTuple):
@@ -168,9 +241,9 @@ def _marks(record):
 
 
 def _file(chance, stem):
-    source, untouched, touched, parts = chance.choice(_EXPORTS + _LOGS + _EDITORS), set(), set(), []
+    source, untouched, touched, parts = chance.choice(_SOURCES), set(), set(), []
     records = list(source(lambda prefix="mark": f"{prefix}{chance.getrandbits(48):012x}"))
-    first = int(source in (_cursor, _cursor_transcript, _cline))  # the product itself writes an extract's first line
+    first = int(source in (_opencode, _cursor, _cursor_transcript, _cline))  # the product writes an extract's header
     victims = chance.choices(range(first, len(records)), k=chance.choice([0, 1, 1, 2, 4]))
     for number, record in enumerate(records):
         data, marks = json.dumps(record).encode(), _marks(record)
@@ -182,6 +255,9 @@ def _file(chance, stem):
                 marks = {(path, mark) for path, mark in marks if mark.encode() in data}
         (touched if number in victims else untouched).update(mark for _, mark in marks)
         parts.append(data + b"\n" * chance.choice([1, 1, 1, 2]))
+    if source in _STORES:
+        name, data = _STORES[source](stem, records, parts)
+        return _File(f"{stem}/{name}", data, not victims, untouched, touched)
     name = f"{stem}.json" if source in _EXPORTS else f"{stem}.jsonl"
     data = chance.choice(_SAVINGS)(b"[" + b",".join(parts) + b"]" if source in _EXPORTS else b"".join(parts))
     if chance.random() < 0.1:
