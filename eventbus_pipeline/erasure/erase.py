@@ -23,7 +23,7 @@ from eventbus_pipeline.filters.texts import Texts
 from eventbus_pipeline.intake.snapshot import Input, raw_parts_of
 from eventbus_pipeline.ledger import raw
 from eventbus_pipeline.ledger.batches import BatchReader
-from eventbus_pipeline.ledger.entry import ChangedDay, Erasure, Rules, read_entry, rules_of
+from eventbus_pipeline.ledger.entry import ChangedDay, Erasure, Rules, erasure_path, read_entry, rules_of
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.journal import row_in
 from eventbus_pipeline.sources import FORMATS
@@ -160,5 +160,5 @@ def _record(run: Run, erasure: Erasure, rules: Rules, scratch: Path) -> None:
     entry = ledger.next_entry(erasure.erasure_id, rules)
     entry.erasure = erasure
     ledger.append(entry, scratch)
-    write_atomically(run.folder / f"ledger/erasures/{erasure.erasure_id}.json", encode_document(erasure), scratch)
+    write_atomically(run.folder / erasure_path(erasure.erasure_id), encode_document(erasure), scratch)
     commit_days(run, ledger, [changed.day for changed in erasure.days], anew=True)

@@ -29,7 +29,7 @@ from eventbus_pipeline.intake.other_ledger import (
 from eventbus_pipeline.intake.snapshot import Input, Snapshotter, raw_parts_of, recognise_again
 from eventbus_pipeline.intake.split import LINES, VALUES, WHOLE
 from eventbus_pipeline.ledger import raw
-from eventbus_pipeline.ledger.entry import Rules, Snapshot
+from eventbus_pipeline.ledger.entry import Rules, Snapshot, erasure_path
 from eventbus_pipeline.ledger.held_back import erasure_key
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.waivers import Waivers
@@ -253,10 +253,7 @@ class _Visit:
         for erasure in erasures_not_applied(self.theirs, self.home.ledger):
             message = f"An erasure was made there on {erasure.erased_at[:10]} ({erasure.reason}), and not here."
             remedy = f"Apply it with `{command}`, or keep what is here with `eventbus waive`."
-            place, key = (
-                self._place(f"ledger/erasures/{erasure.erasure_id}.json"),
-                erasure_key(min(erasure.first_ids)),
-            )
+            place, key = self._place(erasure_path(erasure.erasure_id)), erasure_key(min(erasure.first_ids))
             self.found.notices.append(Fault(Code.ERASURE_NOT_APPLIED, message, remedy, None, place, waiver_key=key))
 
     def _place(self, relative: str) -> str:

@@ -161,6 +161,10 @@ def entry_path(number: int) -> str:
     return f"ledger/{number:08}.json"
 
 
+def erasure_path(erasure_id: str) -> str:
+    return f"ledger/erasures/{erasure_id}.json"
+
+
 def last_number(folder: DataFolder) -> int:
     names = (name for name in reversed(names_in(folder / "ledger")) if name[:8].isdecimal() and name[8:] == ".json")
     return int(next(names, "0")[:8])

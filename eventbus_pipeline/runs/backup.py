@@ -16,7 +16,7 @@ from eventbus_pipeline.erasure.leftovers import DERIVED, add_rows
 from eventbus_pipeline.filters.rules import filter_path
 from eventbus_pipeline.filters.texts import Texts
 from eventbus_pipeline.ledger.batches import batch_path
-from eventbus_pipeline.ledger.entry import entry_path, last_number, read_entry
+from eventbus_pipeline.ledger.entry import entry_path, erasure_path, last_number, read_entry
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.journal import copy_journal
 from eventbus_pipeline.ledger.mend import batch_fault
@@ -96,7 +96,7 @@ def _is_rewritten_since(ledger: Ledger, target: DataFolder) -> bool:
 
 def _of_erasures(ledger: Ledger) -> Iterator[str]:
     for erasure in ledger.erasures():
-        yield from (filter_path(erasure.erasure_id), f"ledger/erasures/{erasure.erasure_id}.json")
+        yield from (filter_path(erasure.erasure_id), erasure_path(erasure.erasure_id))
 
 
 def _replace(ledger: Ledger, target: DataFolder, drafts: list[tuple[Path, Path]], new: DataFolder) -> None:
