@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
-from eventbus_pipeline.contract.json_input import check_depth
+from eventbus_pipeline.contract.json_input import ANY, MalformedError, check_depth, decode, mend_surrogates
 from eventbus_pipeline.intake.debris import salvage
 from eventbus_pipeline.intake.split import LINES, VALUES, split, too_large
 from eventbus_pipeline.ledger.entry import Rules
@@ -77,13 +77,19 @@ def _loosely(data: bytes, framing: str, line: int, rules: Rules) -> object:
     """Decode even what the parser will reject, so that it gets to say why."""
     check_depth(data, rules.max_json_depth)
     try:
-        return json.loads(data.decode(errors="replace"), strict=False)
-    except ValueError as error:
-        for record in salvage(data, lambda record: format_of(record) is not None)[0] if framing == LINES else ():
-            value = json.loads(record.decode(errors="replace"))
-            if (found := format_of(value)) and found.is_log:
-                return value
-        code = Code.MALFORMED_JSONL if framing == LINES else Code.MALFORMED_INPUT
-        with suppress(AttributeError):
-            line += error.lineno - 1 if framing == VALUES else 0  # type: ignore[attr-defined]
-        raise EventBusError(Fault(code, f"Not valid JSON: {getattr(error, 'msg', error)}.", line=line)) from None
+        return decode(data, ANY)[0]
+    except MalformedError as error:
+        code, within = (Code.MALFORMED_JSONL, 0) if framing == LINES else (Code.MALFORMED_INPUT, error.line)
+        fault = Fault(code, str(error), line=line + within)
+    with suppress(ValueError):
+        return _mended(json.loads(data.decode(errors="replace"), strict=False))
+    for record in salvage(data, lambda record: format_of(_mended(record)) is not None)[0] if framing == LINES else ():
+        value = _mended(json.loads(record.decode(errors="replace")))
+        if (found := format_of(value)) and found.is_log:
+            return value
+    raise EventBusError(fault)
+
+
+def _mended(value: object) -> object:
+    """A format may write a value out to recognise it, which a lone surrogate does not allow."""
+    return json.loads(mend_surrogates(json.dumps(value, ensure_ascii=False))[0])

@@ -253,7 +253,8 @@ def _file(chance, stem):
                 marks &= _marks(json.loads(data))
             except ValueError:
                 marks = {(path, mark) for path, mark in marks if mark.encode() in data}
-        (touched if number in victims else untouched).update(mark for _, mark in marks)
+        is_touched = number in victims or (source is _vscode_changes and 0 in victims)  # a change needs its start
+        (touched if is_touched else untouched).update(mark for _, mark in marks)
         parts.append(data + b"\n" * chance.choice([1, 1, 1, 2]))
     if source in _STORES:
         name, data = _STORES[source](stem, records, parts)
