@@ -46,7 +46,13 @@ class _WithoutText(Required, gc=False):
     content: msgspec.Raw  # type: ignore[assignment]
 
 
+class _IdAndRole(msgspec.Struct, gc=False):
+    event_id: str
+    role: str
+
+
 _REQUIRED, _WITHOUT_TEXT = msgspec.json.Decoder(Required), msgspec.json.Decoder(_WithoutText)
+_ID_AND_ROLE = msgspec.json.Decoder(_IdAndRole)
 
 
 def fault(check: Check, day: str, message: str, line: int | None = None) -> Fault:
@@ -80,27 +86,44 @@ def lines_of(file: BinaryIO, size: int) -> Iterator[bytes]:
         yield line
 
 
-def line_faults(lines: Iterable[bytes], day: str, window: Window, roles: Counter[str]) -> Iterator[Fault]:
-    """Every fault in a day's lines. Counts the readable ones into `roles`."""
-    start, seen = start_ms(day), dict[str, int]()
-    earliest, latest = max(start, window.earliest_ms), min(start + DAY_MS - 1, window.latest_ms)
-    for number, line in enumerate(lines, 1):
-        if not line.endswith(b"\n"):
-            yield fault(Check.VALID_JSONL, day, "The last line has no end: the file was cut off.", number)
-        try:
-            line.decode()  # the fields that the decoder skips must be UTF-8 too
-            event = _WITHOUT_TEXT.decode(line)
-            if memoryview(event.content)[0] != _QUOTE:
-                _REQUIRED.decode(line)  # it says what is wrong
-        except (ValueError, RecursionError) as error:
-            yield _unreadable(line, error, day, number)
-            continue
-        roles[event.role] += 1
-        if (first := seen.setdefault(event.event_id, number)) != number:
-            yield fault(Check.UNIQUE_IDS, day, f"The id {event.event_id} is on line {first} too.", number)
-        if not earliest <= event.timestamp_ms <= latest:
-            cause = window.objection(event.timestamp_ms) or f"The time {event.timestamp_ms} is not on this UTC day."
-            yield fault(Check.TIMESTAMPS, day, cause, number)
+class LineChecks:
+    """The checks on a day's lines, which are given in their order. It counts the readable ones into `roles`."""
+
+    def __init__(self, day: str, window: Window) -> None:
+        self._day, self._window, self._seen = day, window, dict[str, int]()
+        self.roles, self.faults, self.lines = Counter[str](), list[Fault](), 0
+
+    def add(self, lines: Iterable[bytes]) -> None:
+        self.faults += self._faults_in(lines)
+
+    def add_sound(self, data: bytes) -> None:
+        """Lines that have passed before. Later ones must not have their ids."""
+        events = _ID_AND_ROLE.decode_lines(data)
+        self._seen.update({event.event_id: number for number, event in enumerate(events, self.lines + 1)})
+        self.roles.update([event.role for event in events])
+        self.lines += len(events)
+
+    def _faults_in(self, lines: Iterable[bytes]) -> Iterator[Fault]:
+        day, window, seen, roles, start = self._day, self._window, self._seen, self.roles, start_ms(self._day)
+        earliest, latest = max(start, window.earliest_ms), min(start + DAY_MS - 1, window.latest_ms)
+        for number, line in enumerate(lines, self.lines + 1):
+            self.lines = number
+            if not line.endswith(b"\n"):
+                yield fault(Check.VALID_JSONL, day, "The last line has no end: the file was cut off.", number)
+            try:
+                line.decode()  # the fields that the decoder skips must be UTF-8 too
+                event = _WITHOUT_TEXT.decode(line)
+                if memoryview(event.content)[0] != _QUOTE:
+                    _REQUIRED.decode(line)  # it says what is wrong
+            except (ValueError, RecursionError) as error:
+                yield _unreadable(line, error, day, number)
+                continue
+            roles[event.role] += 1
+            if (first := seen.setdefault(event.event_id, number)) != number:
+                yield fault(Check.UNIQUE_IDS, day, f"The id {event.event_id} is on line {first} too.", number)
+            if not earliest <= event.timestamp_ms <= latest:
+                cause = window.objection(event.timestamp_ms) or f"The time {event.timestamp_ms} is not on this UTC day."
+                yield fault(Check.TIMESTAMPS, day, cause, number)
 
 
 def _unreadable(line: bytes, error: Exception, day: str, number: int) -> Fault:

@@ -1,4 +1,8 @@
-"""Commits days: the day file, then its manifest, each by fsync and rename. A damaged day is left as it is."""
+"""Commits days: the day file, then its manifest, each by fsync and rename. A damaged day is left as it is.
+
+A day is read back once, before its rename. That pass holds it against the ledger, runs the checks, and gives the
+manifest its hash.
+"""
 
 import shutil
 from dataclasses import dataclass, field
@@ -6,12 +10,14 @@ from functools import partial
 from pathlib import Path
 
 from eventbus_pipeline.bus.checks import load_manifest
-from eventbus_pipeline.bus.examine import history_objection, is_unfinished
+from eventbus_pipeline.bus.examine import Examined, ReadBack, examine, history_objection, is_unfinished, read_back
 from eventbus_pipeline.bus.months import Month, months
 from eventbus_pipeline.bus.predicted import Measure, measure, predicted_manifest, slices_sealed
+from eventbus_pipeline.bus.seals import Part
 from eventbus_pipeline.contract.errors import Code, Fault
 from eventbus_pipeline.contract.wire import Integrity, Manifest, encode_document
-from eventbus_pipeline.ledger.batches import BatchReader
+from eventbus_pipeline.ledger.batches import BatchLostError, BatchReader
+from eventbus_pipeline.ledger.entry import Slice
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.files import flushing, place
 from eventbus_pipeline.storage.folder import daily_path
@@ -24,11 +30,12 @@ class Committed:
     written: dict[str, Integrity] = field(default_factory=dict)
     events: int = 0
     warnings: list[Fault] = field(default_factory=list)
+    examined: list[Examined] = field(default_factory=list)
 
 
-def commit_days(run: Run, ledger: Ledger, days: list[str], *, anew: bool = False) -> None:
-    """Bring each day up to the ledger. `anew` ignores and replaces what is there. Raises `BatchLostError`."""
-    work = partial(_commit_month, anew=anew)
+def commit_days(run: Run, ledger: Ledger, days: list[str], *, anew: bool = False) -> list[Examined]:
+    """Bring each day up to the ledger, and check it. `anew` replaces what is there. Raises `BatchLostError`."""
+    work, examined = partial(_commit_month, anew=anew), list[Examined]()
     tasks, progress = months(run, ledger, days), Progress("Writing days", len(days))
     for month, committed in zip(tasks, run.workers.map(work, tasks), strict=True):
         run.warn(committed.warnings)
@@ -36,11 +43,13 @@ def commit_days(run: Run, ledger: Ledger, days: list[str], *, anew: bool = False
         run.record.counters.days_written += len(committed.written)
         for day, integrity in committed.written.items():
             run.record.wrote(daily_path(day), integrity.sha256, integrity.bytes)
+        examined += committed.examined
         progress.advance(len(month.days))
+    return examined
 
 
 def _commit_month(task: Month, *, anew: bool) -> Committed:
-    result, reader = Committed(), BatchReader(task.folder)
+    result, reader, read = Committed(), BatchReader(task.folder), dict[str, ReadBack]()
     with task.locked() as (month, scratch):
         with flushing() as flush:
             for day in month.days:
@@ -50,10 +59,13 @@ def _commit_month(task: Month, *, anew: bool) -> Committed:
                     continue
                 found = None if anew else _copied(month, day, draft)
                 if anew or _may_append(month, day, manifest, found, result):
-                    flush(_complete(month, day, draft, found, reader, result))
+                    result.events += _append(month.slices.get(day, [])[found.slices if found else 0 :], draft, reader)
                     flush(draft)
+                    read[day] = read_back(month, day, draft, found, _sound_parts(month, day, found))
+                    flush(_draft_manifest(month, day, read[day].found, scratch, result))
         for path_of in (month.folder.day_file, month.folder.manifest):
             place((scratch / target.name, target) for target in map(path_of, result.written))
+        result.examined = [examine(month, day, read.get(day)) for day in month.days]
     return result
 
 
@@ -63,8 +75,17 @@ def _copied(month: Month, day: str, draft: Path) -> Measure | None:
         shutil.copyfile(month.folder.day_file(day), draft)
     except FileNotFoundError:
         return None
+    slices, seal = month.slices.get(day, []), month.seals.get(day)
     with draft.open("rb") as file:
-        return measure(file, month.slices.get(day, []))
+        if seal and (found := measure(file, slices, sealed_bytes=seal.bytes)).sha256 == seal.sha256:
+            return found
+        return measure(file, slices)
+
+
+def _sound_parts(month: Month, day: str, found: Measure | None) -> list[Part]:
+    """Those of a file that is just as it was sealed, but for the last, which grows."""
+    seal = month.seals.get(day)
+    return seal.parts[:-1] if seal and found and found.sha256 == seal.sha256 else []
 
 
 def _may_append(month: Month, day: str, manifest: Manifest | Fault, found: Measure | None, result: Committed) -> bool:
@@ -80,21 +101,20 @@ def _may_append(month: Month, day: str, manifest: Manifest | Fault, found: Measu
     return slices_sealed(manifest, day, month.slices.get(day, []), found, month.erasures[day]) is not None
 
 
-def _complete(
-    month: Month, day: str, draft: Path, found: Measure | None, reader: BatchReader, result: Committed
-) -> Path:
-    """Append the slices that the draft lacks, and return the draft of its manifest."""
-    slices, digest = month.slices.get(day, []), (found or Measure()).digest
-    new = slices[len(found.prefixes) - 1 :] if found else slices
+def _append(slices: list[Slice], draft: Path, reader: BatchReader) -> int:
+    """Returns the number of events."""
     with draft.open("ab") as file:
-        for data in (reader.frame(piece.entry, piece.sha256) for piece in new):
-            file.write(data)
-            if len(slices) > 1:
-                digest.update(data)
-    sha256 = slices[0].sha256 if len(slices) == 1 else digest.hexdigest()
-    manifest = predicted_manifest(day, slices, sha256, month.erasures[day])
-    manifest_draft = draft.with_name(month.folder.manifest(day).name)
-    manifest_draft.write_bytes(encode_document(manifest))
+        for piece in slices:
+            if file.write(reader.unchecked(piece.entry, piece.sha256)) != piece.bytes:
+                raise BatchLostError(piece.entry)
+    return sum(piece.events for piece in slices)
+
+
+def _draft_manifest(month: Month, day: str, found: Measure, scratch: Path, result: Committed) -> Path:
+    slices, draft = month.slices.get(day, []), scratch / month.folder.manifest(day).name
+    if found.slices < len(slices):
+        raise BatchLostError(slices[found.slices].entry)
+    manifest = predicted_manifest(day, slices, found.sha256, month.erasures[day])
+    draft.write_bytes(encode_document(manifest))
     result.written[day] = manifest.integrity
-    result.events += sum(piece.events for piece in new)
-    return manifest_draft
+    return draft

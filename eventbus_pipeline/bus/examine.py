@@ -1,13 +1,14 @@
 """Runs the checks over days, and remembers which passed."""
 
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import BinaryIO
+from pathlib import Path
+from typing import NamedTuple
 
 import msgspec
 
-from eventbus_pipeline.bus.checks import Check, fault, line_faults, load_manifest, manifest_faults
+from eventbus_pipeline.bus.checks import Check, LineChecks, fault, load_manifest, manifest_faults
 from eventbus_pipeline.bus.months import Month, months
 from eventbus_pipeline.bus.predicted import Measure, measure, slices_sealed
 from eventbus_pipeline.bus.seals import SEALS, Part, Seal
@@ -15,7 +16,7 @@ from eventbus_pipeline.contract.errors import Code, Fault
 from eventbus_pipeline.contract.readings import xxh3_of
 from eventbus_pipeline.contract.wire import Manifest
 from eventbus_pipeline.ledger.index import Ledger
-from eventbus_pipeline.storage.files import BLOCK_BYTES
+from eventbus_pipeline.storage.files import BLOCK_BYTES, Signature, signature
 from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.storage.run import Run
 
@@ -26,11 +27,21 @@ _PART_BYTES = 4_000_000
 @dataclass
 class Examined:
     day: str
+    earlier: Seal | None = None
     faults: list[Fault] = field(default_factory=list)
     seal: Seal | None = None
     """Set if there is no fault."""
     unfinished: bool = False
     """Its only faults are that it was never built, or that its commit was interrupted."""
+
+
+class ReadBack(NamedTuple):
+    """All that the checks need of a day file."""
+
+    signature: Signature | None
+    found: Measure
+    checks: LineChecks
+    parts: list[Part]
 
 
 def examine_days(run: Run, ledger: Ledger, days: list[str], *, with_ledger: bool = True) -> list[Examined]:
@@ -40,53 +51,70 @@ def examine_days(run: Run, ledger: Ledger, days: list[str], *, with_ledger: bool
     for examined in run.workers.map(_examine_month, tasks):
         results += examined
         progress.advance(len(examined))
-    earlier = {day: seal for month in tasks for day, seal in month.seals.items()}
+    return remember(run, results, with_ledger=with_ledger)
+
+
+def remember(run: Run, results: list[Examined], *, with_ledger: bool = True) -> list[Examined]:
     passed = {result.day: result.seal for result in results if result.seal and with_ledger}
-    failed = [result.day for result in results if result.faults and result.day in earlier]
-    SEALS.update(run.folder, passed | {day: msgspec.structs.replace(earlier[day], signatures=None) for day in failed})
-    run.record.counters.days_checked += len(days)
+    failed = {result.day: result.earlier for result in results if result.faults and result.earlier}
+    SEALS.update(run.folder, passed | {day: msgspec.structs.replace(s, signatures=None) for day, s in failed.items()})
+    run.record.counters.days_checked += len(results)
     return results
 
 
 def _examine_month(task: Month) -> list[Examined]:
     with task.locked() as (month, _):
-        return [_examine(month, day) for day in month.days]
+        return [examine(month, day) for day in month.days]
 
 
-def _examine(month: Month, day: str) -> Examined:
-    folder, result, roles, parts = month.folder, Examined(day), Counter[str](), list[Part]()
+def read_back(
+    month: Month, day: str, path: Path, so_far: Measure | None = None, sound: Sequence[Part] = ()
+) -> ReadBack:
+    """`so_far` is what was measured of the file before it grew, and `sound` are first parts that have passed."""
+    before, checks, parts = signature(path), LineChecks(day, month.window), list(sound)
+    with path.open("rb", buffering=BLOCK_BYTES // 8) as file:
+        found, offset = measure(file, month.slices.get(day, []), so_far), file.seek(0)
+        for part in sound:
+            checks.add_sound(file.read(part.bytes))
+            offset += part.bytes
+        while lines := file.readlines(_PART_BYTES):
+            data = b"".join(lines)
+            parts.append(Part(offset, len(data), checks.lines + 1, xxh3_of(data)))
+            checks.add(lines)
+            offset += len(data)
+    return ReadBack(before, found, checks, parts)
+
+
+def examine(month: Month, day: str, read: ReadBack | None = None) -> Examined:
+    """A commit gives what it has `read` of the file before it renamed it."""
+    folder, result = month.folder, Examined(day, month.seals.get(day))
     signatures, manifest = folder.signatures(day), load_manifest(folder, day)
-    try:
-        with folder.day_file(day).open("rb", buffering=BLOCK_BYTES // 8) as file:
-            found = measure(file, month.slices.get(day, []))
-            file.seek(0)
-            result.faults += line_faults(_noting_parts(file, parts), day, month.window, roles)
-    except FileNotFoundError:
-        found = None
-        result.faults.append(fault(Check.DAY_FILE_PRESENT, day, "The day file is missing."))
+    if not read or not _is_same_file(read.signature, signatures[0]):
+        read = None
+        with suppress(FileNotFoundError):
+            read = read_back(month, day, folder.day_file(day))
+    found = read.found if read else None
+    result.faults += read.checks.faults if read else [fault(Check.DAY_FILE_PRESENT, day, "The day file is missing.")]
     if isinstance(manifest, Fault):
         result.faults.append(manifest)
-    elif found:
-        result.faults += manifest_faults(manifest, day, roles, found.sha256, found.size)
+    elif read:
+        result.faults += manifest_faults(manifest, day, read.checks.roles, read.found.sha256, read.found.size)
     if found and month.with_ledger and (cause := history_objection(month, day, found)):
         result.faults.append(fault(Check.ONLY_APPENDED, day, cause))
     if isinstance(manifest, Manifest) and month.with_ledger and manifest.erasures != month.erasures[day]:
         result.faults.append(fault(Check.ONLY_APPENDED, day, "The manifest's erasures are not those of the ledger."))
-    if found and not result.faults:
-        result.seal = Seal(found.sha256, found.size, dict(roles), signatures, month.ledger_entries, parts)
+    if read and found and not result.faults:
+        roles = dict(read.checks.roles)
+        result.seal = Seal(found.sha256, found.size, roles, signatures, month.ledger_entries, read.parts)
     elif month.ledger_entries and is_unfinished(month, day, manifest, found):
         remedy = f"Run `eventbus run`, or `eventbus rebuild {day}`."
         result.faults, result.unfinished = [replace(f, remediation=remedy) for f in result.faults], True
     return result
 
 
-def _noting_parts(file: BinaryIO, parts: list[Part]) -> Iterator[bytes]:
-    offset, number = 0, 1
-    while lines := file.readlines(_PART_BYTES):
-        data = b"".join(lines)
-        parts.append(Part(offset, len(data), number, xxh3_of(data)))
-        offset, number = offset + len(data), number + len(lines)
-        yield from lines
+def _is_same_file(before: Signature | None, now: Signature | None) -> bool:
+    """A rename changes only the third of the four, the ctime."""
+    return before is not None and now is not None and (*before[:2], before[3]) == (*now[:2], now[3])
 
 
 def history_objection(month: Month, day: str, found: Measure) -> str | None:
@@ -105,4 +133,4 @@ def is_unfinished(month: Month, day: str, manifest: Manifest | Fault, found: Mea
     if isinstance(manifest, Fault):
         return no_manifest
     sealed = slices_sealed(manifest, day, month.slices.get(day, []), found, month.erasures[day])
-    return sealed is not None and sealed < len(found.prefixes) - 1
+    return sealed is not None and sealed < found.slices

@@ -24,28 +24,33 @@ class Measure:
     size: int = 0
     digest: "hashlib._Hash" = field(default_factory=hashlib.sha256)
     """Of the whole file, so that whoever appends to it need not read it again."""
-    prefixes: list[str] = field(default_factory=list)
+    prefixes: list[str] = field(default_factory=lambda: [hashlib.sha256().hexdigest()])
     """The file's hash at its start, and after each slice that it holds as predicted."""
-    is_predicted: bool = False
+    is_predicted: bool = True
     """The file is some first slices of the day, and nothing else."""
 
     @property
     def sha256(self) -> str:
         return self.digest.hexdigest()
 
+    @property
+    def slices(self) -> int:
+        return len(self.prefixes) - 1
 
-def measure(file: BinaryIO, slices: list[Slice]) -> Measure:
-    file.seek(0)
-    found, predicted_size = Measure(), 0
-    whole, found.prefixes = found.digest, [found.sha256]
-    for piece in slices:
-        own = hashlib.sha256() if found.size else whole
+
+def measure(file: BinaryIO, slices: list[Slice], so_far: Measure | None = None, sealed_bytes: int = 0) -> Measure:
+    """Goes on from `so_far`. Slices within `sealed_bytes` get no hash of their own: compare the whole with the seal."""
+    found = so_far or Measure()
+    whole, predicted_size = found.digest, file.seek(found.size)
+    for piece in slices[found.slices :]:
+        is_sealed = found.size + piece.bytes <= sealed_bytes
+        own = hashlib.sha256() if found.size and not is_sealed else whole
         for block in blocks(file, piece.bytes):
             found.size += len(block)
             whole.update(block)
             if own is not whole:
                 own.update(block)
-        if own.hexdigest() != piece.sha256:
+        if not is_sealed and own.hexdigest() != piece.sha256:
             break
         found.prefixes.append(whole.hexdigest())
         predicted_size = found.size

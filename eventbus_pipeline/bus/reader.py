@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from datetime import date
@@ -10,7 +9,7 @@ from typing import BinaryIO
 
 import msgspec
 
-from eventbus_pipeline.bus.checks import Check, fault, line_faults, lines_of, load_manifest, manifest_faults
+from eventbus_pipeline.bus.checks import Check, LineChecks, fault, lines_of, load_manifest, manifest_faults
 from eventbus_pipeline.bus.predicted import measure
 from eventbus_pipeline.contract import wire
 from eventbus_pipeline.contract.errors import EventBusError, Fault, error_for, storage_errors
@@ -74,11 +73,11 @@ class BusReader:
         size = os.fstat(file.fileno()).st_size
         if size > manifest.integrity.bytes and measure(file, slices_in_chain(self._folder, day)).is_predicted:
             size = manifest.integrity.bytes  # a commit is under way: read what has been sealed so far
-        roles, digest = Counter[str](), hashlib.sha256()
-        faults = list(line_faults(lines_of(file, size), day, Window(0, LAST_MS), roles))
+        checks, digest = LineChecks(day, Window(0, LAST_MS)), hashlib.sha256()
+        checks.add(lines_of(file, size))
         file.seek(0)
         for block in blocks(file, max(size, 0)):
             digest.update(block)
-        if faults := faults + manifest_faults(manifest, day, roles, digest.hexdigest(), size):
+        if faults := checks.faults + manifest_faults(manifest, day, checks.roles, digest.hexdigest(), size):
             raise error_for(*faults)
         return size

@@ -4,7 +4,7 @@ import shutil
 
 from eventbus_pipeline.bus.checks import load_manifest
 from eventbus_pipeline.bus.commit import commit_days
-from eventbus_pipeline.bus.examine import examine_days
+from eventbus_pipeline.bus.examine import examine_days, remember
 from eventbus_pipeline.bus.plan import span
 from eventbus_pipeline.bus.seals import SEALS, Seal, binding_seals
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, error_for, invalid_argument
@@ -34,9 +34,9 @@ def rebuild_days(run: Run, days: list[str]) -> None:
         present = [path for day in damaged for path in (folder.day_file(day), folder.manifest(day)) if path.exists()]
         aside = folder / "quarantine" / run.record.run_id
         publish((shutil.copyfile(path, scratch / path.name), aside / path.name) for path in present)
-    commit_days(run, ledger, days, anew=True)
+    results = commit_days(run, ledger, days, anew=True)
     run.record.counters.days_checked = 0
-    if faults := [fault for result in examine_days(run, ledger, days) for fault in result.faults]:
+    if faults := [fault for result in remember(run, results) for fault in result.faults]:
         raise EventBusError(*faults)
 
 

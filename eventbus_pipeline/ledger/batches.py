@@ -81,7 +81,7 @@ def writing_batch(draft: Path) -> Iterator[BatchWriter]:
 
 
 class BatchReader:
-    """Everything that it returns has been checked against its hash. Else it raises `BatchLostError`."""
+    """Raises `BatchLostError` for a frame that is missing, or does not have its hash."""
 
     def __init__(self, folder: DataFolder) -> None:
         self._folder = folder
@@ -89,16 +89,19 @@ class BatchReader:
         self._zstd = zstandard.ZstdDecompressor()
 
     def frame(self, number: int, sha256: str) -> bytes:
-        with self._open(number) as (descriptor, contents):
-            offset, size = contents.frames[sha256]
-            # As a stream, for the size in a damaged frame's header must not be believed.
-            data = self._zstd.decompressobj(BLOCK_BYTES).decompress(os.pread(descriptor, size, offset))
-        if hashlib.sha256(data).hexdigest() != sha256:
+        if hashlib.sha256(data := self.unchecked(number, sha256)).hexdigest() != sha256:
             raise BatchLostError(number)
         return data
 
+    def unchecked(self, number: int, sha256: str) -> bytes:
+        """For a caller that hashes the frame anyway."""
+        with self._open(number) as (descriptor, contents):
+            offset, size = contents.frames[sha256]
+            # As a stream, for the size in a damaged frame's header must not be believed.
+            return self._zstd.decompressobj(BLOCK_BYTES).decompress(os.pread(descriptor, size, offset))
+
     def compressed(self, number: int, sha256: str) -> Frame:
-        """To be copied into another batch. This alone is not checked."""
+        """To be copied into another batch. It is not checked."""
         with self._open(number) as (descriptor, contents):
             offset, size = contents.frames[sha256]
             return Frame(sha256, os.pread(descriptor, size, offset))

@@ -6,7 +6,7 @@ from pathlib import Path
 from eventbus_pipeline.admission.recover import mending
 from eventbus_pipeline.admission.stage import take_in
 from eventbus_pipeline.bus.commit import commit_days
-from eventbus_pipeline.bus.examine import Examined, examine_days
+from eventbus_pipeline.bus.examine import Examined, remember
 from eventbus_pipeline.bus.plan import days_waiting, events_not_due, without_holes
 from eventbus_pipeline.contract.errors import EventBusError, invalid_argument
 from eventbus_pipeline.contract.times import days_between, today
@@ -36,12 +36,10 @@ def plan(folder: DataFolder, requested: list[str] | None) -> list[str]:
 
 
 def build_days(run: Run, days: list[str]) -> list[Examined]:
-    """Commit the days, then check each as it is on disk."""
-    if days:
-        mending(run, lambda: commit_days(run, Ledger.load(run.folder), days))
-    ledger = Ledger.load(run.folder)
-    run.record.counters.waiting = events_not_due(ledger)
-    return examine_days(run, ledger, days) if days else []
+    """Commit the days, check each as it is on disk, and seal those that pass."""
+    results = remember(run, mending(run, lambda: commit_days(run, Ledger.load(run.folder), days))) if days else []
+    run.record.counters.waiting = events_not_due(Ledger.load(run.folder))
+    return results
 
 
 def run_directly(run: Run, named: Sequence[Path], requested: list[str] | None, *, keep_going: bool = False) -> None:

@@ -3,6 +3,8 @@ import shutil
 
 import pytest
 
+from eventbus_pipeline import EventBusError
+from eventbus_pipeline.admission import pending_entry
 from eventbus_pipeline_tests.support.damage import DAY, FORGERIES, SEEN_BY_ANY_CONSUMER, edit_manifest
 from eventbus_pipeline_tests.support.harness import SAMPLE
 from eventbus_pipeline_tests.support.inputs import T0, chat
@@ -108,3 +110,11 @@ def test_rebuild_refuses_a_newer_day_and_a_day_outside_the_bus(bus):
     edit_manifest(schema_version="event_manifest.v2")(bus)
     assert "event_manifest.v2" in bus.cli("rebuild", DAY).err
     assert "does not reach" in bus.cli("rebuild", "2024-01-01").err
+
+
+def test_a_day_that_grows_is_not_sealed_with_an_id_of_a_part_that_passed_before(bus, monkeypatch):
+    monkeypatch.setattr("eventbus_pipeline.bus.examine._PART_BYTES", 1)
+    bus.take([chat("c", "one", "two")])
+    monkeypatch.setattr(pending_entry, "known_rows", lambda _keys, new, _rereading: new[:0])  # a fault of our own
+    with pytest.raises(EventBusError, match="is on line 3 too"):
+        bus.take([chat("c", "one", "two", "three")])
