@@ -15,6 +15,7 @@ from eventbus_pipeline.storage.files import blocks, place
 from eventbus_pipeline.storage.folder import DataFolder
 
 _THREADS = 4
+_PUNCTUATION = len(",\r\n    ")
 _COMPARED_BYTES = range(2_000, 32_000_000)
 
 
@@ -64,17 +65,27 @@ def _keep(folder: DataFolder, parsing: Parsing, base: str | None) -> Path:
         snapshot.base, snapshot.uri_sha256 = base, hashlib.sha256(content).hexdigest()
     else:
         size = sum(chunk.size for chunk in parsing.chunks)
-        is_all = not parsing.input.raw_parts[-1].start and not FORMATS[snapshot.format].holds_conversations
-        known = parsing.input.draft_sha256 if is_all else None
+        known = (
+            parsing.input.draft_sha256 if _is_as_it_came(parsing) and not parsing.input.raw_parts[-1].start else None
+        )
         snapshot.uri_sha256 = raw.keep(_new_content(parsing, draft), kept, snapshot.uri, size, known)
     return kept
+
+
+def _is_as_it_came(parsing: Parsing) -> bool:
+    """An export is, if its new conversations are all that it holds: no other and no wrapper fits between them."""
+    if not FORMATS[parsing.input.snapshot.format].holds_conversations:
+        return True
+    ends = [0, *(extent.offset + extent.size for _, extent in parsing.new_records)]
+    starts = [*(extent.offset for _, extent in parsing.new_records), parsing.input.size]
+    return not parsing.old_records and all(start - end <= _PUNCTUATION for start, end in zip(starts, ends, strict=True))
 
 
 def _new_content(parsing: Parsing, draft: Path) -> Iterator[bytes]:
     """Of a log, its new end. Of an export, its new conversations as an export, and whatever could not be split."""
     snapshot = parsing.input.snapshot
     with draft.open("rb") as file:
-        if not FORMATS[snapshot.format].holds_conversations:
+        if _is_as_it_came(parsing):
             file.seek(parsing.input.raw_parts[-1].start)
             yield from blocks(file)
             return

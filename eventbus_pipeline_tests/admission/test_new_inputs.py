@@ -123,6 +123,15 @@ def test_the_bytes_do_not_depend_on_workers_or_on_how_the_work_is_cut(tmp_path, 
     assert results[0] == results[1] == results[2]
 
 
+def test_a_first_export_is_retained_as_it_came_but_without_a_wrapper(bus, other):
+    text = json.dumps(EXPORT, indent=4)
+    bus.take(text)
+    other.take({"conversations": EXPORT, "token": "not to be kept"})
+    assert list(bus.raw().values()) == [text.encode()]
+    assert list(map(json.loads, other.raw().values())) == [EXPORT]
+    assert bus.cli("verify", "--deep").code == 0
+
+
 def test_conversations_that_are_known_are_counted_and_not_retained_again(bus):
     bus.take(EXPORT)
     record = bus.take([*EXPORT[:5], chat("new", "one"), *EXPORT[5:], chat("new", "one")])
