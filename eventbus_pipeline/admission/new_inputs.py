@@ -9,6 +9,7 @@ from eventbus_pipeline.admission.chunks import Parsing
 from eventbus_pipeline.admission.dedupe import Verdict
 from eventbus_pipeline.admission.offers import has_offers, offer, rows_in
 from eventbus_pipeline.admission.pending_entry import PendingEntry, describe, report
+from eventbus_pipeline.admission.read_ahead import ReadAhead
 from eventbus_pipeline.contract.errors import Code, Fault
 from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.contract.run_record import FileHash
@@ -46,9 +47,9 @@ class Admission:
         self._tallies: dict[int, _Tally] = {}
         self._journalled = 0
 
-    def admit(self, inputs: list[Input], stop: bool) -> list[Fault]:
+    def admit(self, inputs: list[Input], stop: bool, ahead: ReadAhead) -> list[Fault]:
         """Returns every reject. If there is one, or if told to `stop`, nothing is admitted and nothing is counted."""
-        self._read(inputs)
+        self._read(inputs, ahead)
         verdict = self._entry.judge()
         self._reject_conflicts(verdict)
         through, extract = self._journal(stop), None
@@ -83,8 +84,8 @@ class Admission:
     def _rejects(self) -> list[Fault]:
         return [fault for tally in self._tallies.values() for fault in tally.rejects]
 
-    def _read(self, inputs: list[Input]) -> None:
-        for parsing in self._entry.read(inputs):
+    def _read(self, inputs: list[Input], ahead: ReadAhead | None = None) -> None:
+        for parsing in self._entry.read(inputs, ahead=ahead):
             tally = self._tallies[id(parsing)] = _Tally(parsing, *parsing.tally(self._entry.counts))
             for fault in parsing.rejects():
                 self._reject(tally, fault)

@@ -17,6 +17,7 @@ from eventbus_pipeline.admission.dedupe import Rereading, Verdict, judge, known_
 from eventbus_pipeline.admission.filtering import Filtering, adopt, filtered, is_filtered
 from eventbus_pipeline.admission.parse import read_chunk
 from eventbus_pipeline.admission.raw_files import retaining
+from eventbus_pipeline.admission.read_ahead import ReadAhead
 from eventbus_pipeline.admission.settle_ids import settle_ids
 from eventbus_pipeline.contract.errors import Code, Fault
 from eventbus_pipeline.contract.readings import KeptRecord, Reading, Withdrawn, serial_of
@@ -48,7 +49,7 @@ class PendingEntry:
         self.producers_claims = Claims(set)
         """The journal has one row for a record, whoever else holds it, so its extracts do not say."""
 
-    def read(self, inputs: list[Input], doing: str = "Parsing") -> list[Parsing]:
+    def read(self, inputs: list[Input], doing: str = "Parsing", ahead: ReadAhead | None = None) -> list[Parsing]:
         parsings = [Parsing(item) for item in inputs]
         if self._kept is None and any(FORMATS[item.snapshot.format].holds_conversations for item in inputs):
             self._kept = self._keys.records_in_raw()
@@ -56,7 +57,7 @@ class PendingEntry:
         how = (self._run.folder, self._rules, self._run.settings.mask_secrets)
         wanted = [item for item in inputs if not item.original and is_filtered(item, how[0], how[2])]
         self._filter([Filtering(item, *how, bool(item.earlier and item.earlier[-1].erased)) for item in wanted])
-        self._read(parsings, doing, {})
+        self._read(parsings, doing, {}, ahead)
         if tainted := [parsing for parsing in parsings if parsing.with_erased() and not parsing.input.is_retained]:
             self._filter(
                 [Filtering(p.input, *how, True, None if p.input.original else p.with_erased()) for p in tainted]
@@ -75,11 +76,11 @@ class PendingEntry:
         for task, result in zip(tasks, run.workers.map(filtered, tasks), strict=True):
             adopt(task.input, result)
 
-    def _read(self, parsings: list[Parsing], doing: str, ids: dict[int, str]) -> None:
+    def _read(self, parsings: list[Parsing], doing: str, ids: dict[int, str], ahead: ReadAhead | None = None) -> None:
         size, known, owners = sum(parsing.input.size for parsing in parsings), set(self.counts), list[Parsing]()
 
         def chunks() -> Iterator[Chunk]:
-            for parsing in parsings:
+            for parsing in (parsing for parsing in parsings if not parsing.chunks):
                 read_whole = parsing.input.is_retained or self._ledger.snapshot(parsing.input.snapshot.sha256)
                 for extents in parsing.extents(self._rules, None if read_whole else known):
                     owners.append(parsing)
@@ -89,6 +90,10 @@ class PendingEntry:
 
         self._run.workers.expect(size)
         progress = Progress(doing, size)
+        for parsing in parsings:
+            if ahead and (early := ahead.result(parsing.input)):
+                parsing.chunks.append(early)
+                progress.advance(early.size)
         for number, parsed in enumerate(self._run.workers.map(read_chunk, chunks())):
             owners[number].chunks.append(parsed)
             progress.advance(parsed.size)

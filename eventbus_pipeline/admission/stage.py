@@ -1,6 +1,7 @@
 """The first stage of a run: take in whatever is new, and read again whatever an older reader has read."""
 
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from eventbus_pipeline.admission.account import account
 from eventbus_pipeline.admission.hold_back import hold_back
 from eventbus_pipeline.admission.kept_copies import copies_to_read, remove_copy
 from eventbus_pipeline.admission.lost_runs import recover_lost_runs
+from eventbus_pipeline.admission.read_ahead import ReadAhead
 from eventbus_pipeline.admission.recover import mending, read_stale, restore_batches
 from eventbus_pipeline.admission.stale import stale_formats
 from eventbus_pipeline.contract.errors import EventBusError, Fault
@@ -34,17 +36,16 @@ def take_in(
     With `keep_going`, each faulty file is held back whole, the others are admitted, and the faults are returned.
     A `routine` run is one of many in a day, and its record leaves out all that is unchanged.
     """
-    folder = run.folder
-    with workspace(folder, "intake", announce=True) as scratch:
+    folder, rules = run.folder, rules_of(run.settings)
+    with workspace(folder, "intake", announce=True) as scratch, closing(ReadAhead(run, rules)) as ahead:
         ledger, waivers, held = Ledger.load(folder), Waivers(folder), held_back.as_noted(folder)
         if lost := filter_faults(ledger):
             raise EventBusError(*lost)
         named = list(dict.fromkeys([*named, *waivers.paths_waiting(ledger)]))
         run.record.named_paths = [folder.relative(path) for path in named]
         faults, copies = recover_lost_runs(run, ledger, scratch), copies_to_read(folder, held)
-        rules = rules_of(run.settings)
         snapshotter = Snapshotter(ledger, rules, waivers, partial(_filtered_state, run, rules), scratch)
-        collector = Collector(run, ledger, snapshotter, scratch)
+        collector = Collector(run, ledger, snapshotter, scratch, ahead.offer)
         collector.collect([*inbox, *copies], named)  # first, for an input that comes again mends `raw`
         found, others = collector.found, collector.other_folders
         faults += [fault for fault in found.faults if not waivers.covers(fault)]
@@ -52,7 +53,7 @@ def take_in(
         try:
             restore_batches(run, ledger, scratch)
             mending(run, lambda: read_stale(run, Ledger.load(folder), scratch))
-            while rejects := mending(run, partial(_admit, run, collector, waivers, faults, keep_going, scratch)):
+            while rejects := mending(run, partial(_admit, run, collector, ahead, waivers, faults, keep_going, scratch)):
                 faults += rejects
                 if not keep_going:
                     break
@@ -88,12 +89,19 @@ def catch_up(run: Run) -> None:
         recover_lost_runs(run, ledger, scratch)
         restore_batches(run, ledger, scratch)
         mending(run, lambda: read_stale(run, Ledger.load(run.folder), scratch))
-        nothing = Collector(run, ledger, Snapshotter(ledger, rules, waivers, lambda _, path: path, scratch), scratch)
-        mending(run, partial(_admit, run, nothing, waivers, [], False, scratch))
+        snapshotter, ahead = Snapshotter(ledger, rules, waivers, lambda _, path: path, scratch), ReadAhead(run, rules)
+        nothing = Collector(run, ledger, snapshotter, scratch, ahead.offer)
+        mending(run, partial(_admit, run, nothing, ahead, waivers, [], False, scratch))
 
 
 def _admit(
-    run: Run, collector: Collector, waivers: Waivers, faults: list[Fault], keep_going: bool, scratch: Path
+    run: Run,
+    collector: Collector,
+    ahead: ReadAhead,
+    waivers: Waivers,
+    faults: list[Fault],
+    keep_going: bool,
+    scratch: Path,
 ) -> list[Fault]:
     """One try at admitting the new inputs, less the files that have faults. Returns the further faults."""
     ledger, stop = Ledger.load(run.folder), bool(faults) and not keep_going
@@ -104,7 +112,7 @@ def _admit(
     from eventbus_pipeline.admission.new_inputs import Admission  # noqa: PLC0415
 
     admission = Admission(run, ledger, rules_of(run.settings), waivers, scratch)
-    rejects = admission.admit(inputs, stop)
+    rejects = admission.admit(inputs, stop, ahead)
     if rejects or stop:
         refused = collector.by_file(rejects)
         admission.count_refused(lambda item: not keep_going or collector.file_of(item.origin) in refused)

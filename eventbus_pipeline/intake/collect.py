@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -29,8 +29,10 @@ from eventbus_pipeline.storage.run import Run
 
 
 class Collector:
-    def __init__(self, run: Run, ledger: Ledger, snapshotter: Snapshotter, scratch: Path) -> None:
-        self._run, self._snapshotter, self._scratch = run, snapshotter, scratch
+    def __init__(
+        self, run: Run, ledger: Ledger, snapshotter: Snapshotter, scratch: Path, copied: Callable[[Input], None]
+    ) -> None:
+        self._run, self._snapshotter, self._scratch, self._copied = run, snapshotter, scratch, copied
         self._known, self._basis = snapshotter.known, basis_of(run.settings)
         self.seen = SEEN_FILES.load(run.folder)
         self.found = Found()
@@ -185,6 +187,7 @@ class Collector:
             return
         if item:
             found.inputs.append(item)
+            self._copied(item)
         else:  # an empty list is an empty export only under an export's name
             is_input = member.kind is Kind.EXPECTED or ".jsonl" in member.origin.lower()
             found.skipped["no_records" if is_input else "not_recognised"] += 1

@@ -16,7 +16,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
@@ -48,10 +48,12 @@ class Workers:
         self._count, self._is_worthwhile = count, False
         self._processes: list[subprocess.Popen[bytes]] = []
         self._idle: SimpleQueue[subprocess.Popen[bytes]] = SimpleQueue()
+        self._threads = ThreadPoolExecutor(count)
 
-    def expect(self, work_bytes: int) -> None:
-        """Say how much work the next calls of `map` bring."""
+    def expect(self, work_bytes: int) -> bool:
+        """Say how much work the next calls of `map` bring. Returns whether it pays for the processes."""
         self._is_worthwhile = self._count > 1 and work_bytes >= WORTHWHILE_BYTES
+        return self._is_worthwhile
 
     def _start(self) -> None:
         search_path = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
@@ -69,19 +71,21 @@ class Workers:
         if len(first) < 2 or not self._is_worthwhile:
             yield from map(function, chain(first, rest))
             return
-        if not self._processes:
-            self._start()
-        threads = ThreadPoolExecutor(self._count)
         running: deque[Future[Result]] = deque()
         try:
             for task in chain(first, rest):
-                running.append(threads.submit(self._call, function, task))
+                running.append(self.begin(function, task))
                 if len(running) > 3 * self._count:
                     yield running.popleft().result()
             while running:
                 yield running.popleft().result()
         finally:
-            threads.shutdown(cancel_futures=True)
+            abandon(running)
+
+    def begin(self, function: Callable[[Task], Result], task: Task) -> Future[Result]:
+        if not self._processes:
+            self._start()
+        return self._threads.submit(self._call, function, task)
 
     def _call(self, function: Callable[[Task], Result], task: Task) -> Result:
         process = self._idle.get()
@@ -105,7 +109,13 @@ class Workers:
             process.kill()  # idle by now, and a clean exit would only free memory
             with suppress(BrokenPipeError):
                 process.communicate()
-        self._processes, self._idle = [], SimpleQueue()
+        self._threads.shutdown()
+        self._processes, self._idle, self._threads = [], SimpleQueue(), ThreadPoolExecutor(self._count)
+
+
+def abandon(tasks: Iterable[Future[Result]]) -> None:
+    """Those that have begun are waited for, because they write to a scratch folder."""
+    wait([task for task in tasks if not task.cancel()])
 
 
 def _die_with(parent: int) -> None:

@@ -11,6 +11,7 @@ from eventbus_pipeline.contract.times import now_ms, shift, today
 from eventbus_pipeline.storage import workers
 from eventbus_pipeline_tests.support.harness import SAMPLE, Bus, zipped
 from eventbus_pipeline_tests.support.inputs import DAY, T0, chat
+from eventbus_pipeline_tests.support.library import FILES
 
 EXPORT = json.loads(SAMPLE.read_bytes())
 
@@ -121,6 +122,20 @@ def test_the_bytes_do_not_depend_on_workers_or_on_how_the_work_is_cut(tmp_path, 
         bus.take([*EXPORT, *EXPORT[:3], *(chat(f"tie{n}", "same time") for n in range(9))])
         results.append((bus.files(), bus.sql("FROM events ORDER BY day, line")))
     assert results[0] == results[1] == results[2]
+
+
+def test_logs_that_are_read_while_others_are_copied_give_the_same_record(bus, other, monkeypatch):
+    logs = {name: content for name, content in FILES.items() if name.startswith("pi/")}
+    logs |= {"a torn.jsonl": (first := next(iter(logs.values()))) + b'{"type": "us\n', "the same.jsonl": first}
+    monkeypatch.setattr(workers, "WORTHWHILE_BYTES", 0)
+    for each, count in ((bus, "1"), (other, "2")):
+        monkeypatch.setenv("EVENTBUS_WORKERS", count)
+        for name, content in logs.items():
+            each.drop(content, name)
+        assert each.cli("run", "--direct", "--keep-going").code == 1
+    ours, theirs = ([each.records()[-1][name] for name in ("counters", "errors", "inputs")] for each in (bus, other))
+    assert (ours, bus.files(), bus.raw()) == (theirs, other.files(), other.raw())
+    assert bus.events()
 
 
 def test_a_first_export_is_retained_as_it_came_but_without_a_wrapper(bus, other):
