@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 
 from eventbus_pipeline.ledger.keys import among
 from eventbus_pipeline.warehouse.meaning.groups import Groups
-from eventbus_pipeline.warehouse.summary import Summary
+from eventbus_pipeline.warehouse.summary import Summary, joined
 
 Numbers = NDArray[np.int64]
 
 _SHARD_ROWS = 20_000
+_LONG_ROWS = 3_000
 _PART = np.dtype([("file", "<i4"), ("conversation", "<i8"), ("fingerprint", "<i8"), ("rows", "<i4")])
 _TIE = np.dtype([("file", "<i4"), ("conversation", "<i8"), ("key", "<i8"), ("asks", "?")])
 _PLACE = np.dtype([("conversation", "<i8"), ("fingerprint", "<i8"), ("shard", "<i4")])
@@ -31,6 +32,8 @@ class Shard:
     files: list[str]
     rows: int
     """Of the conversations to decide."""
+    long: dict[int, int]
+    """The fingerprints of those among them that are long, and are a family by themselves."""
 
 
 @dataclass
@@ -88,13 +91,17 @@ class ConversationIndex:
             marks[family],
             shard,
         )
-        shards = []
+        shards, is_long = [], (rows >= _LONG_ROWS) & (np.bincount(family, minlength=len(family)) == 1) & changed
         for number in sorted(touched | set(shard[changed].tolist())):
             mine = shard == number
             parts = self.parts[(mine & changed)[owner]]
             files = sorted(self.files[file] for file in set(parts["file"].tolist()))
             decide, keep = conversations[mine & changed].tolist(), conversations[mine & ~changed].tolist()
-            shards.append(Shard(number, decide, keep, files, int(parts["rows"].sum())))
+            long = {
+                key: joined(parts["fingerprint"][parts["conversation"] == key].tolist())
+                for key in conversations[mine & is_long].tolist()
+            }
+            shards.append(Shard(number, decide, keep, files, int(parts["rows"].sum()), long))
         return shards
 
     def shards(self) -> list[int]:
@@ -121,10 +128,10 @@ def _families(conversations: Numbers, ties: NDArray[np.void]) -> Numbers:
 
 
 def _assign(shard: Numbers, changed: NDArray[np.bool_], family: Numbers, rows: Numbers, start: Numbers) -> Numbers:
-    """A family stays where one of it was, unless that shard has grown too large. The others fill the last shard."""
+    """A family stays where one of it was, unless it shares too large a shard. The others fill the last shard."""
     home = np.full(len(shard), -1)
     np.maximum.at(home, family, shard)
-    is_crowded = np.bincount(home + 1, rows)[home + 1] > 2 * _SHARD_ROWS
+    is_crowded = np.bincount(home + 1, rows)[home + 1] > np.maximum(2 * _SHARD_ROWS, rows[family])
     home[changed & is_crowded] = -1
     last = int(home.max(initial=0))
     size, new = int(rows[home == last].sum()), np.flatnonzero(changed & (home < 0) & (family == np.arange(len(family))))

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from operator import attrgetter, xor
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,7 +20,7 @@ from eventbus_pipeline.warehouse.markup import readable
 from eventbus_pipeline.warehouse.meaning.rows import row_of
 from eventbus_pipeline.warehouse.meaning.ties import ties_of
 from eventbus_pipeline.warehouse.parquet import table_of, writer
-from eventbus_pipeline.warehouse.summary import Summary
+from eventbus_pipeline.warehouse.summary import Summary, line_fingerprint
 
 _ROW_GROUP_BYTES = 8_000_000
 _BLOCK_BYTES = 200_000
@@ -84,7 +84,7 @@ def _add_rows(block: memoryview, day: int, first_line: int, columns: _Columns, s
     rows = list(map(row_of, events, texts, [extra is not None for extra in extras]))
     readings, keys = list(map(_encode, rows)), range(day << 32 | first_line, (day << 32 | first_line) + len(rows))
     conversations = [conversation_key(row.source_system, row.conversation_id) for row in rows]
-    summary.add(conversations, map(xor, map(xxh3_of, readings), keys))
+    summary.add(conversations, map(line_fingerprint, keys, readings))
     summary.tie(conversations, map(ties_of, rows))
     for name, value_of in _OF_THE_EVENT.items():
         columns[name] += map(value_of, events)

@@ -12,13 +12,16 @@ import pyarrow as pa
 
 from eventbus_pipeline.contract.readings import LINE_SERIAL, Note, conversation_key
 from eventbus_pipeline.contract.wire import json_text
+from eventbus_pipeline.warehouse.families import Shard
 from eventbus_pipeline.warehouse.meaning.conversations import About
 from eventbus_pipeline.warehouse.meaning.decide import Evidence, Meaning, decide
+from eventbus_pipeline.warehouse.meaning.ends import End, decide_new_end, end_of
 from eventbus_pipeline.warehouse.meaning.rows import Conversation, Decided, Row
 from eventbus_pipeline.warehouse.parquet import read_table, table_of, write_table
 from eventbus_pipeline.warehouse.prices.rate_table import models_with_tokens
 from eventbus_pipeline.warehouse.projects import checkouts_in
 from eventbus_pipeline.warehouse.state import Checkout
+from eventbus_pipeline.warehouse.summary import joined, line_fingerprint
 
 _ROW, _NOTE = msgspec.json.Decoder(Row), msgspec.json.Decoder(Note)
 _DETAILS = ("attachments", "citations", "timestamp_source", "thread_order")
@@ -26,24 +29,60 @@ _details_of = attrgetter(*_DETAILS)
 
 
 class ShardTask(NamedTuple):
-    decide: list[int]
+    shard: Shard
     lines: list[Path]
     readings: list[Path]
     """These two are the files that hold anything of the conversations to decide."""
-    keep: list[int]
-    """Conversations that have not changed. Their rows are taken from the `old` files."""
+    new_lines: list[Path]
+    """Those of the first that were just written."""
     old: dict[str, Path]
+    """The shard's files until now, if it has any. They have the rows of what has not changed."""
     drafts: dict[str, Path]
+
+
+_Tables = tuple[pa.Table, pa.Table]
+"""Rows of `meaning` and of `conversations`."""
 
 
 def write_shard(task: ShardTask) -> tuple[list[str], list[Checkout]]:
     """Returns the models that have tokens in it, and its conversations' checkouts."""
-    meaning = decide(_evidence(task))
-    conversations = _conversation_table(meaning, _first_prompts(task, meaning))
-    for name, table in (("meaning", _meaning_table(meaning)), ("conversations", conversations)):
-        kept = [_only(read_table(task.old[name]), task.keep)] if task.keep else []
-        write_table(name, task.drafts[name], pa.concat_tables([*kept, table]))
-    return models_with_tokens(task.drafts["meaning"]), checkouts_in(read_table(task.drafts["conversations"]))
+    shard, old = task.shard, [read_table(path) for path in task.old.values()]
+    pieces = [(_only(old[0], shard.keep), _only(old[1], shard.keep))] if shard.keep else []
+    for key in shard.long:
+        grown = _grown(task, key, _only(old[0], [key]), _only(old[1], [key])) if old else None
+        pieces.append(grown or _decided(task, [key]))
+    pieces.append(_decided(task, [key for key in shard.decide if key not in shard.long]))
+    meaning, conversations = (pa.concat_tables(tables) for tables in zip(*pieces, strict=True))
+    write_table("meaning", task.drafts["meaning"], meaning)
+    write_table("conversations", task.drafts["conversations"], conversations)
+    return models_with_tokens(meaning), checkouts_in(conversations)
+
+
+def _decided(task: ShardTask, keys: list[int]) -> _Tables:
+    evidence = _evidence(task, keys, list(_rows(task.lines, keys, "key", "reading")))
+    meaning, ending = decide(evidence), None
+    if keys and keys[0] in task.shard.long:
+        ending = _packed(end_of(meaning, evidence), task.shard.long[keys[0]])
+    return _meaning_table(meaning), _conversation_table(meaning, _first_prompts(task, meaning), ending)
+
+
+def _grown(task: ShardTask, key: int, before: pa.Table, about: pa.Table) -> _Tables | None:
+    """The rows of a long conversation, if it has only gained lines and these can be decided alone."""
+    if not about.num_rows or not (packed := about["ending"][0].as_py()):
+        return None
+    end = msgspec.msgpack.decode(packed, type=End)
+    lines = [line for line in _rows(task.new_lines, [key], "key", "reading") if line[0] > end.key]
+    if joined([end.fingerprint, *(line_fingerprint(at, text.encode()) for at, text in lines)]) != task.shard.long[key]:
+        return None
+    if not (found := decide_new_end(end, _evidence(task, [key], lines))):
+        return None
+    meaning, ending = found[0], _packed(found[1], task.shard.long[key])
+    first_prompts = dict.fromkeys(meaning.conversations, about["first_prompt"][0].as_py())
+    return pa.concat_tables([before, _meaning_table(meaning)]), _conversation_table(meaning, first_prompts, ending)
+
+
+def _packed(end: End | None, fingerprint: int) -> bytes | None:
+    return msgspec.msgpack.encode(msgspec.structs.replace(end, fingerprint=fingerprint)) if end else None
 
 
 def _only(table: pa.Table, conversations: list[int]) -> pa.Table:
@@ -54,7 +93,7 @@ def _only(table: pa.Table, conversations: list[int]) -> pa.Table:
 
 
 def _rows(paths: list[Path], conversations: list[int], *names: str) -> Iterator[tuple[Any, ...]]:
-    for path in paths:
+    for path in paths if conversations else ():
         table = read_table(path, ["conversation", *names])
         wanted = np.isin(table["conversation"].to_numpy(), conversations)
         yield from zip(*(_values(table[name], wanted) for name in names), strict=True)
@@ -65,10 +104,10 @@ def _values(column: pa.ChunkedArray, wanted: Any) -> list[Any]:
     return list((np.array(column.to_pylist(), object) if exact else column.to_numpy())[wanted].tolist())
 
 
-def _evidence(task: ShardTask) -> Evidence:
-    evidence = Evidence([(key, _ROW.decode(text)) for key, text in _rows(task.lines, task.decide, "key", "reading")])
+def _evidence(task: ShardTask, conversations: list[int], lines: list[tuple[Any, ...]]) -> Evidence:
+    evidence = Evidence([(key, _ROW.decode(text)) for key, text in lines])
     columns = ("kind", "serial", "event_id", "withdraws", "reading")
-    for kind, serial, event_id, withdraws, text in _rows(task.readings, task.decide, *columns):
+    for kind, serial, event_id, withdraws, text in _rows(task.readings, conversations, *columns):
         if kind == "event":
             evidence.later.append(_ROW.decode(text))
         elif kind == "note":
@@ -140,11 +179,11 @@ def _texts(paths: list[Path], by: str, wanted: list[int]) -> dict[int, str]:
     return found
 
 
-def _conversation_table(meaning: Meaning, first_prompts: dict[Conversation, str]) -> pa.Table:
+def _conversation_table(meaning: Meaning, first_prompts: dict[Conversation, str], ending: bytes | None) -> pa.Table:
     found = sorted(
         (conversation_key(*pair), *pair, first_prompts.get(pair), *about)
         for pair, about in meaning.conversations.items()
     )
     names = ("conversation", "source_system", "conversation_id", "first_prompt", *About._fields)
     columns: dict[str, Any] = {name: [row[at] for row in found] for at, name in enumerate(names)}
-    return table_of("conversations", columns)
+    return table_of("conversations", columns | {"ending": [ending] * len(found)})

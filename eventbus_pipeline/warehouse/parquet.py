@@ -12,6 +12,7 @@ _TEXT, _NUMBER, _FLAG = pa.string(), pa.int64(), pa.bool_()
 
 def _schema(**columns: Sequence[str]) -> pa.Schema:
     types = {"text": _TEXT, "number": _NUMBER, "flag": _FLAG, "date": pa.date32(), "texts": pa.list_(_TEXT)}
+    types["data"] = pa.binary()
     return pa.schema({name: types[kind] for kind, names in columns.items() for name in names})
 
 
@@ -42,8 +43,10 @@ SCHEMAS = {
             *("original", "agent_id", "tool", "tokens", "tariff", "details"),
         ),
     ),
+    # `ending` is the `End` of a long conversation, which no view reads.
     "conversations": _schema(
         number=("conversation",),
+        data=("ending",),
         text=(
             "source_system",
             "conversation_id",

@@ -7,7 +7,15 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from operator import itemgetter
 
-_63_BITS = (1 << 63) - 1
+from eventbus_pipeline.contract.readings import xxh3_of
+
+
+def line_fingerprint(key: int, reading: bytes) -> int:
+    return xxh3_of(reading) ^ key
+
+
+def joined(fingerprints: Iterable[int]) -> int:
+    return sum(fingerprints) % (1 << 63)
 
 
 @dataclass
@@ -22,8 +30,9 @@ class Summary:
         """Each argument has a value for each row."""
         self.rows.update(conversations)
         for conversation, rows in groupby(zip(conversations, fingerprints, strict=True), itemgetter(0)):
-            total = sum(map(itemgetter(1), rows), self.fingerprints.get(conversation, 0))
-            self.fingerprints[conversation] = total & _63_BITS
+            self.fingerprints[conversation] = joined(
+                [self.fingerprints.get(conversation, 0), *map(itemgetter(1), rows)]
+            )
 
     def tie(self, conversations: list[int], ties: Iterable[list[tuple[int, bool]]]) -> None:
         """Each argument has a value for each row."""

@@ -32,15 +32,15 @@ def update_tables(run: Run, work: Work, sound: Files, scratch: Path) -> Files:
         summaries = _write_rows(run, work, paths, drafts, flush)
         index.update([slot for slot in index.files if slot not in work.kept and slot != work.extends], summaries)
         shards = index.plan([n for n in index.shards() if all(_shard_slot(table, n) in sound for table in _SHARDED)])
-        tasks = [_shard_task(shard, paths | drafts, scratch) for shard in shards]
+        tasks = [_shard_task(shard, paths, drafts, scratch) for shard in shards]
         run.workers.expect(_ROW_COST_BYTES * sum(shard.rows for shard in shards))
-        progress = Progress("Deciding conversations", sum(len(task.decide) for task in tasks))
+        progress = Progress("Deciding conversations", sum(len(shard.decide) for shard in shards))
         for shard, task, found in zip(shards, tasks, run.workers.map(write_shard, tasks), strict=True):
             contents[_shard_slot("meaning", shard.number)] = found
             for table, draft in task.drafts.items():
                 drafts[_shard_slot(table, shard.number)] = draft
                 flush(draft)
-            progress.advance(len(task.decide))
+            progress.advance(len(shard.decide))
         for table in ROW_TABLES:  # DuckDB cannot read a table that has no file
             if f"{table}/empty" not in sound:
                 drafts[f"{table}/empty"] = scratch / table
@@ -82,10 +82,16 @@ def _shard_slot(table: str, number: int) -> str:
     return f"{table}/{number:05}"
 
 
-def _shard_task(shard: Shard, paths: dict[str, Path], scratch: Path) -> ShardTask:
-    def files_of(table: str) -> list[Path]:
-        return [paths[slot] for slot in shard.files if slot.startswith(table)]
+def _shard_task(shard: Shard, sound: dict[str, Path], drafts: dict[str, Path], scratch: Path) -> ShardTask:
+    def files_of(table: str, among: dict[str, Path]) -> list[Path]:
+        return [among[slot] for slot in shard.files if slot.startswith(table) and slot in among]
 
-    old = {table: paths[_shard_slot(table, shard.number)] for table in _SHARDED if shard.keep}
-    new = {table: scratch / f"{table}-{shard.number}" for table in _SHARDED}
-    return ShardTask(shard.decide, files_of("lines"), files_of("readings"), shard.keep, old, new)
+    slots, paths = {table: _shard_slot(table, shard.number) for table in _SHARDED}, sound | drafts
+    return ShardTask(
+        shard,
+        lines=files_of("lines", paths),
+        readings=files_of("readings", paths),
+        new_lines=files_of("lines", drafts),
+        old={table: sound[slot] for table, slot in slots.items()} if sound.keys() >= set(slots.values()) else {},
+        drafts={table: scratch / f"{table}-{shard.number}" for table in _SHARDED},
+    )

@@ -35,6 +35,8 @@ class Meaning:
     failed_calls: set[tuple[Conversation, str]]
     saved_results: dict[str, int]
     """The serial of the note that has each saved tool result."""
+    last_events: dict[Conversation, str | None]
+    """The event that a next turn would hang on, if that would change nothing before it."""
 
 
 def decide(evidence: Evidence) -> Meaning:
@@ -56,11 +58,11 @@ def decide(evidence: Evidence) -> Meaning:
         event.parent_event_id = parent.original if parent else event.best.parent_event_id
         for row in event.readings:
             by_conversation.setdefault(row.conversation, []).append(row)
-    noted, conversations = notes_by_conversation(list(notes.values()), events), {}
+    noted, conversations, last_events = notes_by_conversation(list(notes.values()), events), {}, {}
     for conversation in by_conversation.keys() | noted.keys():
         rows, mine = by_conversation.get(conversation, []), noted.get(conversation, [])
         if rows:
-            order_conversation(rows, events, head_in(mine[-1], rows) if mine else None)
+            last_events[conversation] = order_conversation(rows, events, head_in(mine[-1], rows) if mine else None)
         conversations[conversation] = about(rows, mine, descent.parents.get(conversation), events)
     assign_tokens([event for event in held if event.standing == "original"])
     return Meaning(
@@ -68,6 +70,7 @@ def decide(evidence: Evidence) -> Meaning:
         conversations,
         {((note.source_system, note.conversation_id), note.failed_call) for note in notes.values() if note.failed_call},
         {note.saved_as: serial for serial, note in notes.items() if note.saved_as},
+        last_events,
     )
 
 

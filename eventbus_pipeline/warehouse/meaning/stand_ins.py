@@ -7,7 +7,7 @@ from eventbus_pipeline.warehouse.meaning.rows import Decided, Row
 
 NEAR_MS = 600_000
 """A listed prompt is looked for in other conversations only this near to its time."""
-_SAME_MOMENT_MS = 3000
+SAME_MOMENT_MS = 3000
 
 _Logged = tuple[Row, Decided]
 
@@ -37,7 +37,7 @@ def mark_stand_ins(events: list[Decided]) -> None:
     def other_words_here(row: Row) -> Iterable[_Logged]:
         abridged, logged = row.said.stand_in == "abridged", by_conversation.get(row.conversation_id, ())
         return (
-            found for found in logged if found[0].is_speech and (abridged or _apart(found[0], row) <= _SAME_MOMENT_MS)
+            found for found in logged if found[0].is_speech and (abridged or _apart(found[0], row) <= SAME_MOMENT_MS)
         )
 
     for candidates in (same_words_here, same_words_elsewhere, other_words_here):

@@ -10,17 +10,23 @@ _Key = tuple[int, int]
 """The latest time on the way from the root to here, and the number of steps. A parent's is less than its child's."""
 
 
-def order_conversation(rows: list[Row], events: dict[str, Decided], head: str | None) -> None:
-    """Sets `place`, `position` and `on_latest_branch` of the events that count under this conversation."""
+def order_conversation(rows: list[Row], events: dict[str, Decided], head: str | None) -> str | None:
+    """Sets `place`, `position` and `on_latest_branch` of the events that count under this conversation.
+
+    Returns the last event of the branch on screen, if all others on it lead to that one.
+    """
     threads: dict[str | None, list[Row]] = {}
     for row in rows:
         threads.setdefault(row.facts.agent if row.facts else None, []).append(row)
-    conversation_id, ranked = rows[0].conversation_id, []
+    conversation_id, ranked, last = rows[0].conversation_id, [], None
     for agent, mine in threads.items():
         nodes, parents = _graph(mine, events)
         keys, is_tree = _keys(nodes, parents), any(parents.values())
         leaf = events[head].original if head in events else None
         branch = _branch(nodes, parents, keys, leaf) if is_tree else nodes.keys()
+        if agent is None and is_tree:
+            last = max(branch, key=keys.__getitem__)
+            last = last if _ancestry(last, parents) == branch else None
         for node in nodes:
             event = events[node]
             best, said = event.best, event.best.said
@@ -35,6 +41,7 @@ def order_conversation(rows: list[Row], events: dict[str, Decided], head: str | 
         event.place = place
         if event.best.is_speech:
             event.position = position = position + 1
+    return last
 
 
 def _graph(rows: list[Row], events: dict[str, Decided]) -> tuple[dict[str, Row], dict[str, list[str]]]:
@@ -111,14 +118,18 @@ def _branch(nodes: dict[str, Row], parents: dict[str, list[str]], keys: dict[str
     if head not in nodes:
         ends = [node for node, row in nodes.items() if (row.is_speech or row.said.moves_head) and not row.said.stand_in]
         head = max(ends or nodes, key=lambda node: (keys[node], nodes[node].record_id))
-    branch, ahead = {head}, [head]
-    while ahead:
-        for parent in parents[ahead.pop()]:
-            if parent not in branch:
-                branch.add(parent)
-                ahead.append(parent)
-    tail = {head}
+    branch, tail = _ancestry(head, parents), {head}
     for node in keys if len(branch) < len(nodes) else ():
         if node not in branch and not nodes[node].is_speech and not tail.isdisjoint(parents[node]):
             tail.add(node)
     return branch | tail
+
+
+def _ancestry(head: str, parents: dict[str, list[str]]) -> set[str]:
+    found, ahead = {head}, [head]
+    while ahead:
+        for parent in parents[ahead.pop()]:
+            if parent not in found:
+                found.add(parent)
+                ahead.append(parent)
+    return found

@@ -5,15 +5,13 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from eventbus_pipeline.warehouse.parquet import read_table
 from eventbus_pipeline.warehouse.prices.rates import Rate, model_and_tariff
 
 _TEXTS = ("origin", "priced_as")
 
 
-def models_with_tokens(shard: Path) -> list[str]:
-    """In one file of the table `meaning`. Each is a model in one tariff, which only rows with tokens have."""
-    table = read_table(shard, ["model", "tariff"])
+def models_with_tokens(table: pa.Table) -> list[str]:
+    """In rows of the table `meaning`. Each is a model in one tariff, which only rows with tokens have."""
     if table["tariff"].null_count == table.num_rows:
         return []
     pairs = set(zip(table["model"].to_numpy(), table["tariff"].to_numpy(), strict=True))
