@@ -17,9 +17,9 @@ from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.storage.run import Run
+from eventbus_pipeline.storage.workers import TASK_BYTES, by_size
 
 _EVENT = msgspec.json.Decoder(Event)
-_TASK_BYTES = 8_000_000
 
 
 class FrameAt(NamedTuple):
@@ -31,17 +31,13 @@ class FrameAt(NamedTuple):
 
 def frames_in_tasks(ledger: Ledger, after: int = 0) -> list[list[FrameAt]]:
     """Every frame of the entries that follow, in groups of a size that is worth handing to a worker."""
-    tasks, size, reader = [list[FrameAt]()], 0, BatchReader(ledger.folder)
+    frames, reader = list[FrameAt](), BatchReader(ledger.folder)
     for number in (number for number in ledger.entries_with_batch() if number > after):
         entry = read_entry(ledger.folder, number)[0]
         readings = reader.reading_frames(entry) if number > ledger.started_over_at else []
-        frames = [FrameAt(number, piece.sha256, False, piece.bytes) for piece in ledger.slices_in(entry)]
-        for frame in [*frames, *(FrameAt(number, sha256, True, _TASK_BYTES // 100) for sha256 in readings)]:
-            if size >= _TASK_BYTES:
-                tasks, size = [*tasks, []], 0
-            tasks[-1].append(frame)
-            size += frame.bytes
-    return tasks
+        frames += [FrameAt(number, piece.sha256, False, piece.bytes) for piece in ledger.slices_in(entry)]
+        frames += [FrameAt(number, sha256, True, TASK_BYTES // 100) for sha256 in readings]
+    return list(by_size(frames, lambda frame: frame.bytes))
 
 
 def event_in(line: bytes) -> Event:

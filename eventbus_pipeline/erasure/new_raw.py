@@ -23,6 +23,7 @@ from eventbus_pipeline.storage.files import blocks, place, sha256_of
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.storage.run import Run
+from eventbus_pipeline.storage.workers import by_size
 
 
 class Clues(NamedTuple):
@@ -64,7 +65,8 @@ class NewRaw:
 
 def filter_raw(run: Run, ledger: Ledger, new: DataFolder, rules: Rules, clues: Clues, scratch: Path) -> NewRaw:
     retained, chains = ledger.retained(), ledger.chains()
-    tasks = [_Task(ledger.folder, new, group, ledger.lost_uris, rules, clues) for group in _grouped(chains, scratch)]
+    groups = by_size(((chain, scratch / f"kept-{n}") for n, chain in enumerate(chains)), lambda one: one[0][-1].bytes)
+    tasks = [_Task(ledger.folder, new, group, ledger.lost_uris, rules, clues) for group in groups]
     run.workers.expect(sum(chain[-1].bytes for chain in chains))
     cleaned, progress = list[_Cleaned](), Progress("Searching the retained inputs", len(tasks))
     for found in run.workers.map(_clean_all, tasks):
@@ -78,16 +80,6 @@ def filter_raw(run: Run, ledger: Ledger, new: DataFolder, rules: Rules, clues: C
     result.removed = {str(s.uri) for s in retained} - {str(s.uri) for s in retained if s.sha256 in staying}
     _write(ledger, new, [s for s in retained if s.sha256 in staying], contents, result, scratch)
     return result
-
-
-def _grouped(chains: list[list[Snapshot]], scratch: Path) -> Iterator[list[tuple[list[Snapshot], Path]]]:
-    group, size = list[tuple[list[Snapshot], Path]](), 0
-    for number, chain in enumerate(chains):
-        group.append((chain, scratch / f"kept-{number}"))
-        if (size := size + chain[-1].bytes) >= 8_000_000:
-            yield group
-            group, size = [], 0
-    yield group
 
 
 def _clean_all(task: _Task) -> list[_Cleaned]:

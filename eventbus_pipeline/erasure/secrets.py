@@ -26,9 +26,9 @@ from eventbus_pipeline.storage.folder import JOURNAL, DataFolder
 from eventbus_pipeline.storage.locks import locked
 from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.storage.run import Run
+from eventbus_pipeline.storage.workers import TASK_BYTES, by_size
 
 _ID_DIGITS: Final = 12
-_TASK_BYTES = 8_000_000
 
 
 class _Task(NamedTuple):
@@ -51,7 +51,7 @@ def _scan(run: Run) -> list[Secret]:
         last = Scan()
     tasks, found = list(_tasks(ledger, last.through)), {secret.secret_id: secret for secret in last.admitted}
     progress = Progress("Looking for secrets", len(tasks))
-    run.workers.expect(len(tasks) * _TASK_BYTES // 2)
+    run.workers.expect(len(tasks) * TASK_BYTES // 2)
     for secrets in run.workers.map(_scan_task, tasks):
         _join(found, secrets)
         progress.advance()
@@ -72,14 +72,8 @@ def _rules() -> str:
 def _tasks(ledger: Ledger, after: int) -> Iterator[_Task]:
     yield from (_Task(ledger.folder, frames, []) for frames in frames_in_tasks(ledger, after))
     entries = (read_entry(ledger.folder, number)[0] for number in range(after + 1, ledger.size + 1))
-    retained, size = list[Snapshot](), 0
-    for snapshot in {s.uri: s for entry in entries for s in entry.snapshots if s.uri}.values():
-        if snapshot.uri not in ledger.lost_uris:
-            retained.append(snapshot)
-        if (size := size + snapshot.bytes) >= _TASK_BYTES:
-            yield _Task(ledger.folder, [], retained)
-            retained, size = [], 0
-    yield _Task(ledger.folder, [], retained)
+    retained = {s.uri: s for entry in entries for s in entry.snapshots if s.uri and s.uri not in ledger.lost_uris}
+    yield from (_Task(ledger.folder, [], group) for group in by_size(retained.values(), lambda s: s.bytes))
 
 
 def _join(found: dict[str, Secret], more: Iterable[Secret]) -> None:

@@ -22,7 +22,7 @@ from eventbus_pipeline.ledger.key_rows import ROW_BYTES, Flag, KeyRow, RecordRow
 from eventbus_pipeline.storage.files import BLOCK_BYTES, blocks, names_in, publish
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.progress import Progress
-from eventbus_pipeline.storage.workers import Workers
+from eventbus_pipeline.storage.workers import Workers, by_size
 
 ROW = np.dtype([(name, "<i8") for name in KeyRow._fields])
 _RECORD_ROW = np.dtype([(name, "<i8") for name in RecordRow._fields])
@@ -33,7 +33,6 @@ _VERSION = 1
 _FOLDER = "state/keys"
 _NAME = re.compile(r"(\d{8})-(\d{8})-([0-9a-f]{16})-([0-9a-f]{16})\.v(\d+)")
 _ROWS_AT_ONCE = 1 << 17
-_TASK_BYTES = 8_000_000
 
 
 class _File(NamedTuple):
@@ -81,13 +80,9 @@ class Keys:
     def _tasks(self, first: int) -> Iterator[_Task]:
         folder, with_readings = self._ledger.folder, set(self._ledger.entries_with_readings(first - 1))
         for number in range(first, self._ledger.size + 1):
-            slices, size = list[Slice](), 0
-            for piece in self._ledger.slices_in(read_entry(folder, number)[0]):
-                slices.append(piece)
-                if (size := size + piece.bytes) >= _TASK_BYTES:
-                    yield _Task(folder, slices, None)
-                    slices, size = [], 0
-            yield _Task(folder, slices, number if number in with_readings else None)
+            slices = self._ledger.slices_in(read_entry(folder, number)[0])
+            yield from (_Task(folder, group, None) for group in by_size(slices, lambda piece: piece.bytes))
+            yield _Task(folder, [], number if number in with_readings else None)
 
     def select(self, wanted: Callable[[Rows], Mask]) -> Rows:
         """The rows that are wanted, oldest first."""

@@ -15,7 +15,7 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from itertools import chain, islice
@@ -30,6 +30,8 @@ Result = TypeVar("Result")
 
 WORTHWHILE_BYTES = 16_000_000
 """Below this, starting the workers takes longer than the work."""
+
+TASK_BYTES = 8_000_000
 
 LEAN = {"ARROW_DEFAULT_MEMORY_POOL": "system", "OPENBLAS_NUM_THREADS": "1"}
 """Arrow's own allocator keeps what is freed, and numpy starts threads for algebra that is never done."""
@@ -111,6 +113,17 @@ class Workers:
                 process.communicate()
         self._threads.shutdown()
         self._processes, self._idle, self._threads = [], SimpleQueue(), ThreadPoolExecutor(self._count)
+
+
+def by_size(items: Iterable[Task], size_of: Callable[[Task], int]) -> Iterator[list[Task]]:
+    """In groups that are worth handing to a worker."""
+    group, size = list[Task](), 0
+    for item in items:
+        group.append(item)
+        if (size := size + size_of(item)) >= TASK_BYTES:
+            yield group
+            group, size = [], 0
+    yield from filter(None, [group])
 
 
 def abandon(tasks: Iterable[Future[Result]]) -> None:
