@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, Any
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, StorageError, storage_errors
 from eventbus_pipeline.storage.folder import DataFolder
-from eventbus_pipeline.warehouse.access import one_state
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
@@ -32,6 +31,7 @@ class Rows:
 @contextmanager
 def connected(folder: DataFolder) -> Iterator["DuckDBPyConnection"]:
     """A connection for the product's own SQL, whose errors have a code and a remedy."""
+    from eventbus_pipeline.warehouse.access import one_state  # noqa: PLC0415
     from eventbus_pipeline.warehouse.connection import Error, connect  # noqa: PLC0415
 
     try:
@@ -74,8 +74,10 @@ def query(folder: DataFolder, sql: str, seconds: float | None = None, standby: S
     It is given up if its next rows take longer than `seconds`.
     """
     with ExitStack() as cleanup:
-        with storage_errors():  # the process loads DuckDB while the views are checked
+        with storage_errors():  # the process loads DuckDB while this one loads the rest, and checks the views
             channel = standby.take(cleanup) if standby else _start_process(cleanup)
+        from eventbus_pipeline.warehouse.access import one_state  # noqa: PLC0415
+
         channel.settimeout(seconds)
         request = pickle.dumps((sql, cleanup.enter_context(one_state(folder))))
         with suppress(ConnectionError):  # the missing answer tells of it
