@@ -46,7 +46,8 @@ _Tables = tuple[pa.Table, pa.Table]
 
 def write_shard(task: ShardTask) -> tuple[list[str], list[Checkout]]:
     """Returns the models that have tokens in it, and its conversations' checkouts."""
-    shard, old = task.shard, [read_table(path) for path in task.old.values()]
+    shard = task.shard
+    old = [read_table(path) for path in task.old.values()] if shard.keep or shard.long else []
     pieces = [(_only(old[0], shard.keep), _only(old[1], shard.keep))] if shard.keep else []
     for key in shard.long:
         grown = _grown(task, key, _only(old[0], [key]), _only(old[1], [key])) if old else None

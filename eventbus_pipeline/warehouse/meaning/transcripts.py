@@ -38,7 +38,7 @@ def mark_transcripts(events: list[Decided]) -> None:
 def head_in(note: Note, rows: list[Row]) -> str | None:
     """The end of the branch on screen, unless a transcript has gone on since it was noted."""
     told = (row for row in rows if row.facts and row.facts.transcript_turn is not None and not row.timestamp_source)
-    return None if any(row.timestamp_ms > (note.at_ms or 0) for row in told) else note.head
+    return None if note.head and any(row.timestamp_ms > (note.at_ms or 0) for row in told) else note.head
 
 
 def _time(event: Decided) -> tuple[int, str]:
