@@ -25,10 +25,15 @@ def listener(tmp_path, monkeypatch):
     return listener
 
 
-def shown_red(dagster):
-    shown = {spec.name: shown_result(dagster.instance, spec.key) for spec in (INPUT_CHECK, *DAY_CHECKS)}
-    assert None not in shown.values()
-    return [name for name, result in shown.items() if not result.passed]
+def red_after_upkeep(dagster):
+    """Dagster hides a result from the same second as its asset's materialization, so it can take several ticks."""
+
+    def all_shown():
+        dagster.sensor_tick("upkeep_sensor")
+        shown = {spec.name: shown_result(dagster.instance, spec.key) for spec in (INPUT_CHECK, *DAY_CHECKS)}
+        return None not in shown.values() and shown
+
+    return [name for name, result in eventually(all_shown, 20).items() if not result.passed]
 
 
 def test_the_close_goes_on_past_a_bad_file_which_stays_red_until_it_is_removed(bus, dagster, listener):
@@ -41,8 +46,7 @@ def test_the_close_goes_on_past_a_bad_file_which_stays_red_until_it_is_removed(b
     [row] = dagster.red()["no_input_is_rejected"]["held_back"].records
     assert (row.data["file"], row.data["run"]) == ("inbox/bad.zip", result.run_id[:8])
     bad.unlink()
-    dagster.sensor_tick("upkeep_sensor")
-    assert shown_red(dagster) == []
+    assert red_after_upkeep(dagster) == []
 
 
 def test_the_sensor_tells_of_a_fault_once_and_the_ui_waives_it(bus, dagster, listener, monkeypatch):
@@ -66,8 +70,7 @@ def test_a_damaged_day_stays_red_through_runs_on_other_days_until_the_ui_rebuild
     dagster.instance.report_runless_asset_event(dg.AssetMaterialization("daily_events", partition="2025-03-04"))
     key = next(spec.key for spec in DAY_CHECKS if spec.name == "day_file_is_present")
     assert (list(dagster.red()), shown_result(dagster.instance, key)) == (["day_file_is_present"], None)
-    eventually(lambda: dagster.sensor_tick("upkeep_sensor") or shown_result(dagster.instance, key))
-    assert shown_red(dagster) == ["day_file_is_present"]
+    assert red_after_upkeep(dagster) == ["day_file_is_present"]
     assert (dagster.execute("rebuild_damaged_days").success, bus.files()) == (True, sound)
 
 
