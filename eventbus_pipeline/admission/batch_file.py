@@ -52,9 +52,8 @@ def write_lines(
     for start, end in pairwise([0, *breaks.tolist(), len(numbers)]):
         tasks.setdefault(int(ends[start]) // _TASK_BYTES, []).append(numbers[start:end])
     work = (_Lines(candidates.spills, list(map(candidates.whereabouts, cuts))) for cuts in tasks.values())
-    workers.expect(int(ends[-1]))
     slices, progress = list[Slice](), Progress("Writing the batch", len(numbers))
-    for cuts, frames in zip(tasks.values(), workers.map(_line_frames, work), strict=True):
+    for cuts, frames in zip(tasks.values(), workers.map(_line_frames, work, int(ends[-1])), strict=True):
         for cut, frame in zip(cuts, frames, strict=True):
             batch.add(frame)
             mine = places[cut]
@@ -75,8 +74,7 @@ def write_readings(
         _Readings(candidates.spills, candidates.whereabouts(numbers[start:end]), verdict.later[start:end], rereading)
         for start, end in pairwise(breaks)
     )
-    workers.expect(int(ends.max(initial=0)))
-    for frame in workers.map(_reading_frame, tasks):
+    for frame in workers.map(_reading_frame, tasks, int(ends.max(initial=0))):
         batch.add(frame, readings=True)
 
 

@@ -19,6 +19,7 @@ from eventbus_pipeline.sources import FORMATS
 from eventbus_pipeline.sources.base import STRUCTURE
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.owners import for_holder
+from eventbus_pipeline.storage.workers import by_size
 
 if TYPE_CHECKING:
     from eventbus_pipeline.contract.producers.base import Submission
@@ -95,30 +96,24 @@ class Parsing:
 
     def extents(self, rules: Rules, known: set[bytes] | None) -> Iterator[list[Extent] | None]:
         """The records of each chunk. Conversations that are `known` are left out, and the others added to it."""
-        snapshot, extents, size = self.input.snapshot, list[Extent](), 0
-        if snapshot.kept_bytes == 0:  # all of it was erased
-            return
-        if FORMATS[snapshot.format].is_log:
-            yield None
-            return
+        if self.input.snapshot.kept_bytes == 0:  # all of it was erased
+            return iter([])
+        if FORMATS[self.input.snapshot.format].is_log:
+            return iter([None])
+        return by_size(self._unknown(rules, known), lambda extent: extent.size, _CHUNK_BYTES)
+
+    def _unknown(self, rules: Rules, known: set[bytes] | None) -> Iterator[Extent]:
+        snapshot, stands_alone = self.input.snapshot, FORMATS[self.input.snapshot.format].holds_conversations
         assert self.input.draft
         with self.input.draft.open("rb") as file:
             try:
                 for extent in split(file, snapshot.framing, rules.max_record_bytes):
                     self.end = extent.offset + extent.size
-                    if FORMATS[snapshot.format].holds_conversations and self._is_known(
-                        file.fileno(), extent, rules, known
-                    ):
-                        continue
-                    extents.append(extent)
-                    if (size := size + extent.size) >= _CHUNK_BYTES:
-                        yield extents
-                        extents, size = [], 0
+                    if not (stands_alone and self._is_known(file.fileno(), extent, rules, known)):
+                        yield extent
             except EventBusError as error:
                 key = sha_key(error.code, snapshot.sha256)
                 self.fault = replace(error.faults[0], source_uri=self.input.origin, waiver_key=key)
-        if extents:
-            yield extents
 
     def _is_known(self, descriptor: int, extent: Extent, rules: Rules, known: set[bytes] | None) -> bool:
         too_long = extent.size > rules.max_record_bytes  # it is rejected, and never held in memory

@@ -71,9 +71,8 @@ class PendingEntry:
         return parsings
 
     def _filter(self, tasks: list[Filtering]) -> None:
-        run = self._run
-        run.workers.expect(sum(task.input.size for task in tasks))
-        for task, result in zip(tasks, run.workers.map(filtered, tasks), strict=True):
+        size = sum(task.input.size for task in tasks)
+        for task, result in zip(tasks, self._run.workers.map(filtered, tasks, size), strict=True):
             adopt(task.input, result)
 
     def _read(self, parsings: list[Parsing], doing: str, ids: dict[int, str], ahead: ReadAhead | None = None) -> None:
@@ -88,13 +87,12 @@ class PendingEntry:
                     spill = self._scratch / f"spill-{self._spills}"
                     yield Chunk(parsing.input, extents, self._rules, spill, ids, self._run.folder)
 
-        self._run.workers.expect(size)
         progress = Progress(doing, size)
         for parsing in parsings:
             if ahead and (early := ahead.result(parsing.input)):
                 parsing.chunks.append(early)
                 progress.advance(early.size)
-        for number, parsed in enumerate(self._run.workers.map(read_chunk, chunks())):
+        for number, parsed in enumerate(self._run.workers.map(read_chunk, chunks(), size)):
             owners[number].chunks.append(parsed)
             progress.advance(parsed.size)
 

@@ -24,7 +24,7 @@ class ReadAhead:
             return
         run, self._bytes = self._run, self._bytes + item.size
         self._waiting.append(item)
-        if len(self._waiting) + len(self._begun) > 1 and run.workers.expect(self._bytes):
+        if len(self._waiting) + len(self._begun) > 1 and run.workers.pay_for(self._bytes):
             self._begin()
 
     def _begin(self) -> None:

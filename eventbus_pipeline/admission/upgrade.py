@@ -23,7 +23,7 @@ from eventbus_pipeline.ledger.key_rows import source_key
 from eventbus_pipeline.ledger.raw import copy_checked
 from eventbus_pipeline.ledger.waivers import Waivers
 from eventbus_pipeline.sources import FORMATS
-from eventbus_pipeline.storage.progress import Progress
+from eventbus_pipeline.storage.progress import with_progress
 from eventbus_pipeline.storage.records import read_record
 from eventbus_pipeline.storage.run import Run
 
@@ -79,8 +79,9 @@ def _restore(
     """Each file in its last state, as far as `raw` is sound. A log stands where its first snapshot does."""
     continued, order = {snapshot.continues for snapshot, _ in chosen.values()}, {sha: n for n, sha in enumerate(chosen)}
     chains = [ledger.chain(snapshot) for snapshot, _ in chosen.values() if snapshot.sha256 not in continued]
-    inputs, progress, names = [], Progress("Unpacking retained inputs", len(chains)), dict[str, dict[str, str]]()
-    for number, chain in enumerate(sorted(chains, key=lambda chain: order.get(chain[0].sha256, 0))):
+    chains.sort(key=lambda chain: order.get(chain[0].sha256, 0))
+    inputs, names = [], dict[str, dict[str, str]]()
+    for number, chain in enumerate(with_progress("Unpacking retained inputs", chains)):
         path, sound = scratch / f"retained-{number}", list[Snapshot]()
         with path.open("wb") as file:
             for state in chain:
@@ -94,7 +95,6 @@ def _restore(
             snapshot = msgspec.structs.replace(sound[-1], name=sound[-1].name or _name(run, ledger, sound[-1], names))
             recognise_again(snapshot, path, rules)
             inputs.append(Input(snapshot.uri or "", snapshot, path, raw_parts_of(sound), is_retained=True))
-        progress.advance()
     return inputs
 
 

@@ -31,7 +31,7 @@ from eventbus_pipeline.settings import Settings
 from eventbus_pipeline.storage.files import make_folder, publish, write_atomically
 from eventbus_pipeline.storage.folder import OWN_NAMES, DataFolder
 from eventbus_pipeline.storage.progress import Progress
-from eventbus_pipeline.storage.workers import Workers
+from eventbus_pipeline.storage.workers import Workers, by_size
 from eventbus_pipeline.warehouse.query import connected
 
 _FORMS = {"markdown": markdown_pages, "html": html_pages}
@@ -40,7 +40,7 @@ _READ_BYTES = 32_000_000
 """This much text is fetched at a time."""
 _TASK_BYTES = 1_000_000
 _RENDERING_COST = 5
-"""A byte takes about so many times longer to render than to parse, which is what `Workers.expect` reckons with."""
+"""A byte takes about so many times longer to render than to parse, which is what `Workers.map` reckons with."""
 
 
 @dataclass
@@ -113,10 +113,9 @@ def _write_changed(
     form, scratch, pages = task
     changed = [page for page in pages if fingerprint_of(page.path) != page.fingerprint]
     exported.unchanged += len(pages) - len(changed)
-    workers.expect(_RENDERING_COST * sum(page.extent.bytes for page in changed))
-    progress, faults = Progress("Exporting", len(changed)), []
+    progress, faults, size = Progress("Exporting", len(changed)), [], sum(page.extent.bytes for page in changed)
     tasks = ((form, scratch, batch) for batch in _with_events(connection, changed))
-    for written, refused in workers.map(_write_pages, tasks):
+    for written, refused in workers.map(_write_pages, tasks, _RENDERING_COST * size):
         exported.written += written
         faults += refused
         progress.advance(written + len(refused))
@@ -165,27 +164,14 @@ def _layout_hash() -> str:
     return xxh3_64_hexdigest(b"".join(path.read_bytes() for path in paths))
 
 
-def _batches(pages: list[_Page], most_bytes: int) -> Iterator[list[_Page]]:
-    batch: list[_Page] = []
-    size = 0
-    for page in pages:
-        if batch and size + page.extent.bytes > most_bytes:
-            yield batch
-            batch, size = [], 0
-        batch.append(page)
-        size += page.extent.bytes
-    if batch:
-        yield batch
-
-
 def _with_events(connection: DuckDBPyConnection, pages: list[_Page]) -> Iterator[list[_Page]]:
-    for batch in _batches(pages, _READ_BYTES):
+    for batch in by_size(pages, lambda page: page.extent.bytes, _READ_BYTES):
         days = min(page.extent.first_day for page in batch), max(page.extent.last_day for page in batch)
         events = read_events(connection, [page.conversation.header.key for page in batch], days)
         whole = [
             p._replace(conversation=replace(p.conversation, events=events[p.conversation.header.key])) for p in batch
         ]
-        yield from _batches(whole, _TASK_BYTES)
+        yield from by_size(whole, lambda page: page.extent.bytes, _TASK_BYTES)
 
 
 def _write_pages(task: tuple[str, Path, list[_Page]]) -> tuple[int, list[Fault]]:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from eventbus_pipeline.bus.checks import load_manifest
 from eventbus_pipeline.bus.examine import Examined, ReadBack, examine, history_objection, is_unfinished, read_back
-from eventbus_pipeline.bus.months import Month, months
+from eventbus_pipeline.bus.months import Month, by_month
 from eventbus_pipeline.bus.predicted import Measure, measure, predicted_manifest, slices_sealed
 from eventbus_pipeline.bus.seals import Part
 from eventbus_pipeline.contract.errors import Code, Fault
@@ -21,7 +21,6 @@ from eventbus_pipeline.ledger.entry import Slice
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.files import flushing, place
 from eventbus_pipeline.storage.folder import daily_path
-from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.storage.run import Run
 
 
@@ -35,16 +34,14 @@ class Committed:
 
 def commit_days(run: Run, ledger: Ledger, days: list[str], *, anew: bool = False) -> list[Examined]:
     """Bring each day up to the ledger, and check it. `anew` replaces what is there. Raises `BatchLostError`."""
-    work, examined = partial(_commit_month, anew=anew), list[Examined]()
-    tasks, progress = months(run, ledger, days), Progress("Writing days", len(days))
-    for month, committed in zip(tasks, run.workers.map(work, tasks), strict=True):
+    examined: list[Examined] = []
+    for committed in by_month("Writing days", partial(_commit_month, anew=anew), run, ledger, days):
         run.warn(committed.warnings)
         run.record.counters.events_written += committed.events
         run.record.counters.days_written += len(committed.written)
         for day, integrity in committed.written.items():
             run.record.wrote(daily_path(day), integrity.sha256, integrity.bytes)
         examined += committed.examined
-        progress.advance(len(month.days))
     return examined
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import msgspec
 
 from eventbus_pipeline.bus.checks import Check, LineChecks, fault, load_manifest, manifest_faults
-from eventbus_pipeline.bus.months import Month, months
+from eventbus_pipeline.bus.months import Month, by_month
 from eventbus_pipeline.bus.predicted import Measure, measure, slices_sealed
 from eventbus_pipeline.bus.seals import SEALS, Part, Seal
 from eventbus_pipeline.contract.errors import Code, Fault
@@ -17,7 +17,6 @@ from eventbus_pipeline.contract.readings import xxh3_of
 from eventbus_pipeline.contract.wire import Manifest
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.files import BLOCK_BYTES, Signature, signature
-from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.storage.run import Run
 
 _PART_BYTES = 4_000_000
@@ -46,12 +45,8 @@ class ReadBack(NamedTuple):
 
 def examine_days(run: Run, ledger: Ledger, days: list[str], *, with_ledger: bool = True) -> list[Examined]:
     """Without the ledger, only what any consumer of any bus can check; a day then loses its seal, but gains none."""
-    tasks, progress = months(run, ledger, days, with_ledger=with_ledger), Progress("Checking days", len(days))
-    results: list[Examined] = []
-    for examined in run.workers.map(_examine_month, tasks):
-        results += examined
-        progress.advance(len(examined))
-    return remember(run, results, with_ledger=with_ledger)
+    months = by_month("Checking days", _examine_month, run, ledger, days, with_ledger=with_ledger)
+    return remember(run, [result for month in months for result in month], with_ledger=with_ledger)
 
 
 def remember(run: Run, results: list[Examined], *, with_ledger: bool = True) -> list[Examined]:

@@ -1,10 +1,11 @@
 """Days are locked, and handed to workers, a month at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
+from typing import TypeVar
 
 from eventbus_pipeline.bus.seals import SEALS, Seal, binding_seals
 from eventbus_pipeline.contract.times import Window
@@ -14,6 +15,8 @@ from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.locks import workspace
 from eventbus_pipeline.storage.run import Run
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -43,10 +46,11 @@ class Month:
                 yield self, scratch
 
 
-def months(run: Run, ledger: Ledger, days: list[str], *, with_ledger: bool = True) -> list[Month]:
+def by_month(
+    doing: str, work: Callable[[Month], T], run: Run, ledger: Ledger, days: list[str], *, with_ledger: bool = True
+) -> Iterator[T]:
     seals = binding_seals(ledger, SEALS.load(run.folder))
     window = Window.since(min([run.settings.first_day, *ledger.days]))  # what was admitted stays in range
-    run.workers.expect(sum(map(ledger.bytes_of, days)))
     found, erasures = [], dict[str, list[DayErasure]]()
     for erasure in ledger.erasures():
         for changed in erasure.days:
@@ -58,4 +62,4 @@ def months(run: Run, ledger: Ledger, days: list[str], *, with_ledger: bool = Tru
         sealed = {day: seals[day] for day in mine if day in seals}
         erased = {day: erasures.get(day, []) for day in mine}
         found.append(Month(run.folder, mine, slices, sealed, ledger.size, window, with_ledger, erased))
-    return found
+    return run.workers.each(doing, work, found, sum(map(ledger.bytes_of, days)))

@@ -38,7 +38,7 @@ from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.runs.audit import audit, audit_faults, damaged_days
 from eventbus_pipeline.runs.sources import broken_links
 from eventbus_pipeline.runs.stages import build_days
-from eventbus_pipeline.storage.progress import Progress
+from eventbus_pipeline.storage.progress import with_progress
 from eventbus_pipeline.storage.run import Run
 from eventbus_pipeline.warehouse.load import refresh_warehouse
 from eventbus_pipeline.warehouse.query import columns_of
@@ -68,15 +68,13 @@ def _fail_if_held_back(context: dg.AssetExecutionContext, run: Run) -> None:
 
 def _report(context: dg.AssetExecutionContext, days: dict[str, DayMetadata], *, in_range: list[str]) -> None:
     """Days in the run's range get their metadata now and their event from the step's result. Others get both now."""
-    progress, partitions = Progress("Recording days in Dagster", len(days)), set(in_range)
-    for day, metadata in days.items():
-        if day in partitions:
+    for day, metadata in with_progress("Recording days in Dagster", days.items()):
+        if day in in_range:
             for key, values in metadata.items():
                 context.add_asset_metadata(values, asset_key=key, partition_key=day)
         elif day >= FIRST_DAY:
             for event in materializations(day, metadata):
                 context.log_event(event)
-        progress.advance()
 
 
 @dg.asset(

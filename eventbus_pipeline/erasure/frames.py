@@ -15,7 +15,6 @@ from eventbus_pipeline.ledger.batches import BatchReader
 from eventbus_pipeline.ledger.entry import read_entry
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.folder import DataFolder
-from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.storage.run import Run
 from eventbus_pipeline.storage.workers import TASK_BYTES, by_size
 
@@ -83,12 +82,9 @@ class Concerned:
 
 
 def concerned_by(run: Run, ledger: Ledger, erased: Erased) -> Concerned:
-    tasks, found = frames_in_tasks(ledger), Concerned()
-    progress = Progress("Searching the record", len(tasks))
-    run.workers.expect(sum(frame.bytes for task in tasks for frame in task))
-    for more in run.workers.map(_search, ((ledger.folder, erased, frames) for frames in tasks)):
+    tasks, found = [(ledger.folder, erased, frames) for frames in frames_in_tasks(ledger)], Concerned()
+    for more in run.workers.each("Searching the record", _search, tasks, sum(map(ledger.bytes_of, ledger.days))):
         found.add(more)
-        progress.advance()
     return found
 
 

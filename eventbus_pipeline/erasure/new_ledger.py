@@ -55,9 +55,8 @@ class NewLedger:
 
     def write(self) -> None:
         self._reader, previous = BatchReader(self.ledger.folder), ""
-        progress, moves = Progress("Writing the ledger anew", self.ledger.size), list[tuple[Path, Path]]()
-        with_batch = set(self.ledger.entries_with_batch())
-        for entry, sha256 in read_chain(self.ledger.folder):
+        with_batch, moves = set(self.ledger.entries_with_batch()), list[tuple[Path, Path]]()
+        for entry, sha256 in Progress("Writing the ledger anew", self.ledger.size).over(read_chain(self.ledger.folder)):
             before = msgspec.json.encode(entry)
             if entry.number in with_batch:
                 moves += self._batch(entry)
@@ -69,7 +68,6 @@ class NewLedger:
                 draft, previous = self.scratch / f"entry-{entry.number}", hashlib.sha256(data + b"\n").hexdigest()
                 draft.write_bytes(data + b"\n")
                 moves.append((draft, self.new / entry_path(entry.number)))
-            progress.advance()
         sync(*(draft for draft, _ in moves))
         place(moves)
 

@@ -21,7 +21,6 @@ from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.sources import FORMATS
 from eventbus_pipeline.storage.files import blocks, place, sha256_of
 from eventbus_pipeline.storage.folder import DataFolder
-from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.storage.run import Run
 from eventbus_pipeline.storage.workers import by_size
 
@@ -67,11 +66,8 @@ def filter_raw(run: Run, ledger: Ledger, new: DataFolder, rules: Rules, clues: C
     retained, chains = ledger.retained(), ledger.chains()
     groups = by_size(((chain, scratch / f"kept-{n}") for n, chain in enumerate(chains)), lambda one: one[0][-1].bytes)
     tasks = [_Task(ledger.folder, new, group, ledger.lost_uris, rules, clues) for group in groups]
-    run.workers.expect(sum(chain[-1].bytes for chain in chains))
-    cleaned, progress = list[_Cleaned](), Progress("Searching the retained inputs", len(tasks))
-    for found in run.workers.map(_clean_all, tasks):
-        cleaned += found
-        progress.advance()
+    searched = run.workers.each("Searching the retained inputs", _clean_all, tasks, sum(c[-1].bytes for c in chains))
+    cleaned = [each for found in searched for each in found]
     result, contents = NewRaw(inputs=[(each.before, each.after) for each in cleaned]), dict[str, Path]()
     gone = {each.chain[-1].sha256 for each in cleaned if each.is_gone}
     staying = {state.sha256 for chain in chains if chain[-1].sha256 not in gone for state in chain}

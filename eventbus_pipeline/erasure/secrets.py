@@ -24,7 +24,6 @@ from eventbus_pipeline.ledger.raw import kept_blocks
 from eventbus_pipeline.storage.files import BLOCK_BYTES, blocks
 from eventbus_pipeline.storage.folder import JOURNAL, DataFolder
 from eventbus_pipeline.storage.locks import locked
-from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.storage.run import Run
 from eventbus_pipeline.storage.workers import TASK_BYTES, by_size
 
@@ -50,11 +49,8 @@ def _scan(run: Run) -> list[Secret]:
     if last.rules != _rules() or (last.through and ledger.hash_at(last.through) != last.its_hash):
         last = Scan()
     tasks, found = list(_tasks(ledger, last.through)), {secret.secret_id: secret for secret in last.admitted}
-    progress = Progress("Looking for secrets", len(tasks))
-    run.workers.expect(len(tasks) * TASK_BYTES // 2)
-    for secrets in run.workers.map(_scan_task, tasks):
+    for secrets in run.workers.each("Looking for secrets", _scan_task, tasks, len(tasks) * TASK_BYTES // 2):
         _join(found, secrets)
-        progress.advance()
     waiting = dict[str, Secret]()
     _join(waiting, (secret for secret in _not_admitted(ledger) if secret.secret_id not in found))
     now = Scan(_rules(), iso(now_ms()), ledger.size, ledger.last_hash, list(found.values()), list(waiting.values()))

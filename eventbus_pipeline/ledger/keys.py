@@ -21,7 +21,6 @@ from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.key_rows import ROW_BYTES, Flag, KeyRow, RecordRow, line_row, row_of, source_key
 from eventbus_pipeline.storage.files import BLOCK_BYTES, blocks, names_in, publish
 from eventbus_pipeline.storage.folder import DataFolder
-from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.storage.workers import Workers, by_size
 
 ROW = np.dtype([(name, "<i8") for name in KeyRow._fields])
@@ -58,8 +57,8 @@ class Keys:
             self._adopt(ledger.folder / _FOLDER / name)
         if self._covered < ledger.size:
             tasks = list(self._tasks(self._covered + 1))
-            workers.expect(sum(piece.bytes for task in tasks for piece in task.slices))
-            self._write(self._covered + 1, _with_progress(workers.map(_derive, tasks), len(tasks)))
+            size = sum(piece.bytes for task in tasks for piece in task.slices)
+            self._write(self._covered + 1, workers.each("Indexing the ledger", _derive, tasks, size))
 
     @property
     def _covered(self) -> int:
@@ -155,13 +154,6 @@ def _contents(paths: list[Path]) -> Iterator[bytes]:
     for path in paths:
         with path.open("rb") as file:
             yield from blocks(file)
-
-
-def _with_progress(pieces: Iterator[bytes], count: int) -> Iterator[bytes]:
-    progress = Progress("Indexing the ledger", count)
-    for piece in pieces:
-        yield piece
-        progress.advance()
 
 
 def _derive(task: _Task) -> bytes:

@@ -20,7 +20,7 @@ from eventbus_pipeline.ledger.batches import BATCHES, BatchLostError, BatchReade
 from eventbus_pipeline.ledger.entry import Entry, Slice, read_entry
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.files import names_in, place, sha256_of
-from eventbus_pipeline.storage.progress import Progress
+from eventbus_pipeline.storage.progress import Progress, with_progress
 
 if TYPE_CHECKING:
     from eventbus_pipeline.ledger.staged_v1 import Staged
@@ -58,14 +58,13 @@ def draft_batches(ledger: Ledger, numbers: Iterable[int], scratch: Path) -> Mend
     for entry in entries:
         draft = scratch / f"batch-{entry.number}"
         with writing_batch(draft) as batch:
-            for piece in ledger.slices_in(entry):
+            for piece in progress.over(ledger.slices_in(entry)):
                 if lines := _find(ledger, piece, reader, staged):
                     batch.add(Frame.of(lines))
                     if staged and entry.is_v1:
                         staged.look_through(lines)
                 else:
                     mended.lost_slices.append(piece)
-                progress.advance()
             for data in _readings(ledger, entry, reader, staged, mended):
                 batch.add(Frame.of(data), readings=True)
         mended.drafts.append((draft, ledger.folder / batch_path(entry.number)))
@@ -115,12 +114,8 @@ def _readings(
 
 def batch_faults(ledger: Ledger, entries: list[Entry]) -> list[Fault]:
     """Reads every batch. An entry of the first release has none until a run has made it."""
-    faults, progress = [], Progress("Checking the ledger's batches", ledger.size)
-    for entry in entries:
-        if not entries[-1].is_v1 or (ledger.folder / batch_path(entry.number)).exists():
-            faults.append(batch_fault(ledger, entry))
-        progress.advance()
-    return [fault for fault in faults if fault]
+    due = [e for e in entries if not entries[-1].is_v1 or (ledger.folder / batch_path(e.number)).exists()]
+    return list(filter(None, (batch_fault(ledger, e) for e in with_progress("Checking the ledger's batches", due))))
 
 
 def batch_fault(ledger: Ledger, entry: Entry) -> Fault | None:

@@ -21,7 +21,7 @@ from eventbus_pipeline.ledger.differences import Copy, differences, rejoined
 from eventbus_pipeline.ledger.entry import Snapshot
 from eventbus_pipeline.storage.files import Signature, blocks, signature, sync
 from eventbus_pipeline.storage.folder import DataFolder
-from eventbus_pipeline.storage.progress import Progress
+from eventbus_pipeline.storage.progress import with_progress
 
 ERASED_ROW = b'{"schema_version":"erased_row.v1"'
 """How a line begins, in an extract of the journal, whose record was erased."""
@@ -179,8 +179,5 @@ def restore(folder: DataFolder, chain: Iterable[Snapshot], target: Path) -> None
 
 def raw_faults(folder: DataFolder, snapshots: Iterable[Snapshot]) -> list[Fault]:
     retained = {snapshot.uri: snapshot for snapshot in snapshots if snapshot.uri}
-    progress, faults = Progress("Checking retained inputs", len(retained)), []
-    for snapshot in retained.values():
-        faults.append(copy_checked(folder, snapshot))
-        progress.advance()
-    return [fault for fault in faults if fault]
+    faults = (copy_checked(folder, each) for each in with_progress("Checking retained inputs", retained.values()))
+    return list(filter(None, faults))

@@ -3,10 +3,15 @@
 import logging
 import math
 import time
+from collections.abc import Collection, Iterable, Iterator
+from typing import TypeVar
 
 _log = logging.getLogger("eventbus")
 _SECONDS_BETWEEN_LINES = 2.0
 _SECONDS_BETWEEN_TICKS = 0.2
+
+
+T = TypeVar("T")
 
 
 class Progress:
@@ -28,5 +33,14 @@ class Progress:
             self._last_tick = now
             self._say(logging.DEBUG)
 
+    def over(self, items: Iterable[T]) -> Iterator[T]:
+        for item in items:
+            yield item
+            self.advance()
+
     def _say(self, level: int) -> None:
         _log.log(level, "%s: %d%%", self.doing, 100 * self.done // self.total, extra={"progress": self})
+
+
+def with_progress(doing: str, items: Collection[T]) -> Iterator[T]:
+    return Progress(doing, len(items)).over(items)

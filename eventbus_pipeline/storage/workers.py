@@ -15,7 +15,7 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from itertools import chain, islice
@@ -24,6 +24,7 @@ from queue import SimpleQueue
 from typing import TypeVar, cast
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
+from eventbus_pipeline.storage.progress import Progress
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -47,15 +48,13 @@ class Workers:
     """Runs tasks in this process, unless there are several and the work is large enough to pay for more."""
 
     def __init__(self, count: int) -> None:
-        self._count, self._is_worthwhile = count, False
+        self._count = count
         self._processes: list[subprocess.Popen[bytes]] = []
         self._idle: SimpleQueue[subprocess.Popen[bytes]] = SimpleQueue()
         self._threads = ThreadPoolExecutor(count)
 
-    def expect(self, work_bytes: int) -> bool:
-        """Say how much work the next calls of `map` bring. Returns whether it pays for the processes."""
-        self._is_worthwhile = self._count > 1 and work_bytes >= WORTHWHILE_BYTES
-        return self._is_worthwhile
+    def pay_for(self, work_bytes: int) -> bool:
+        return self._count > 1 and work_bytes >= WORTHWHILE_BYTES
 
     def _start(self) -> None:
         search_path = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
@@ -66,11 +65,15 @@ class Workers:
             self._processes.append(process)
             self._idle.put(process)
 
-    def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Generator[Result, None, None]:
+    def each(self, doing: str, function: Callable[[Task], Result], tasks: list[Task], size: int) -> Iterator[Result]:
+        """`map`, with progress."""
+        return Progress(doing, len(tasks)).over(self.map(function, tasks, size))
+
+    def map(self, function: Callable[[Task], Result], tasks: Iterable[Task], work_bytes: int) -> Iterator[Result]:
         """Results in the order of the tasks, so that nothing depends on the number of workers."""
         rest = iter(tasks)
         first = list(islice(rest, 2))
-        if len(first) < 2 or not self._is_worthwhile:
+        if len(first) < 2 or not self.pay_for(work_bytes):
             yield from map(function, chain(first, rest))
             return
         running: deque[Future[Result]] = deque()
@@ -115,12 +118,12 @@ class Workers:
         self._processes, self._idle, self._threads = [], SimpleQueue(), ThreadPoolExecutor(self._count)
 
 
-def by_size(items: Iterable[Task], size_of: Callable[[Task], int]) -> Iterator[list[Task]]:
+def by_size(items: Iterable[Task], size_of: Callable[[Task], int], enough: int = TASK_BYTES) -> Iterator[list[Task]]:
     """In groups that are worth handing to a worker."""
     group, size = list[Task](), 0
     for item in items:
         group.append(item)
-        if (size := size + size_of(item)) >= TASK_BYTES:
+        if (size := size + size_of(item)) >= enough:
             yield group
             group, size = [], 0
     yield from filter(None, [group])

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from eventbus_pipeline.storage.files import flushing
-from eventbus_pipeline.storage.progress import Progress
 from eventbus_pipeline.storage.run import Run
 from eventbus_pipeline.warehouse.families import ConversationIndex, Shard
 from eventbus_pipeline.warehouse.layout import Work
@@ -33,14 +32,12 @@ def update_tables(run: Run, work: Work, sound: Files, scratch: Path) -> Files:
         index.update([slot for slot in index.files if slot not in work.kept and slot != work.extends], summaries)
         shards = index.plan([n for n in index.shards() if all(_shard_slot(table, n) in sound for table in _SHARDED)])
         tasks = [_shard_task(shard, paths, drafts, scratch) for shard in shards]
-        run.workers.expect(_ROW_COST_BYTES * sum(shard.rows for shard in shards))
-        progress = Progress("Deciding conversations", sum(len(shard.decide) for shard in shards))
-        for shard, task, found in zip(shards, tasks, run.workers.map(write_shard, tasks), strict=True):
-            contents[_shard_slot("meaning", shard.number)] = found
+        size, doing = _ROW_COST_BYTES * sum(shard.rows for shard in shards), "Deciding conversations"
+        for task, found in zip(tasks, run.workers.each(doing, write_shard, tasks, size), strict=True):
+            contents[_shard_slot("meaning", task.shard.number)] = found
             for table, draft in task.drafts.items():
-                drafts[_shard_slot(table, shard.number)] = draft
+                drafts[_shard_slot(table, task.shard.number)] = draft
                 flush(draft)
-            progress.advance(len(shard.decide))
         for table in ROW_TABLES:  # DuckDB cannot read a table that has no file
             if f"{table}/empty" not in sound:
                 drafts[f"{table}/empty"] = scratch / table
@@ -64,12 +61,10 @@ def _write_rows(
         begins_as = old[name] if name == work.extends else None
         tasks[name] = (write_readings, ReadingsTask(run.folder, begins_as, entries, drafts[name]))
     tasks |= {name: (write_lines, LinesTask(run.folder, parts, drafts[name])) for name, parts in work.lines.items()}
-    run.workers.expect(sum(part.bytes for parts in work.lines.values() for part in parts.values()))
-    summaries, progress = {}, Progress("Loading the warehouse", len(tasks))
-    for name, summary in zip(tasks, run.workers.map(_call, tasks.values()), strict=True):
+    summaries, size = {}, sum(part.bytes for parts in work.lines.values() for part in parts.values())
+    for name, summary in zip(tasks, run.workers.each("Loading days", _call, [*tasks.values()], size), strict=True):
         summaries[name] = summary
         flush(drafts[name])
-        progress.advance()
     run.record.counters.days_loaded += len({day for parts in work.lines.values() for day in parts})
     return summaries
 
