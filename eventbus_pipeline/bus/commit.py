@@ -5,19 +5,20 @@ manifest its hash.
 """
 
 import shutil
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import accumulate
 from pathlib import Path
 
 from eventbus_pipeline.bus.checks import load_manifest
-from eventbus_pipeline.bus.examine import Examined, ReadBack, examine, history_objection, is_unfinished, read_back
+from eventbus_pipeline.bus.examine import Examined, ReadBack, examine, read_day, slices_sealed
 from eventbus_pipeline.bus.months import Month, by_month
-from eventbus_pipeline.bus.predicted import Measure, measure, predicted_manifest, slices_sealed
-from eventbus_pipeline.bus.seals import Part
+from eventbus_pipeline.bus.plan import is_untouched
+from eventbus_pipeline.bus.predicted import predicted_manifest
 from eventbus_pipeline.contract.errors import Code, Fault
 from eventbus_pipeline.contract.wire import Integrity, Manifest, encode_document
 from eventbus_pipeline.ledger.batches import BatchLostError, BatchReader
-from eventbus_pipeline.ledger.entry import Slice
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.files import flushing, place
 from eventbus_pipeline.storage.folder import daily_path
@@ -48,70 +49,49 @@ def commit_days(run: Run, ledger: Ledger, days: list[str], *, anew: bool = False
 def _commit_month(task: Month, *, anew: bool) -> Committed:
     result, reader, read = Committed(), BatchReader(task.folder), dict[str, ReadBack]()
     with task.locked() as (month, scratch):
+        files = (month.folder.day_file, month.folder.manifest)
         with flushing() as flush:
             for day in month.days:
-                draft, manifest = scratch / month.folder.day_file(day).name, load_manifest(month.folder, day)
-                size = sum(piece.bytes for piece in month.slices.get(day, []))
-                if not anew and isinstance(manifest, Manifest) and manifest.integrity.bytes == size:
-                    continue
-                found = None if anew else _copied(month, day, draft)
-                if anew or _may_append(month, day, manifest, found, result):
-                    result.events += _append(month.slices.get(day, [])[found.slices if found else 0 :], draft, reader)
+                draft, manifest_draft = (scratch / path_of(day).name for path_of in files)
+                if done := _draft(month, day, draft, reader, result, anew=anew):
+                    manifest = predicted_manifest(day, month.slices[day], done.found.sha256, month.erasures[day])
+                    manifest_draft.write_bytes(encode_document(manifest))
+                    read[day], result.written[day] = done, manifest.integrity
                     flush(draft)
-                    read[day] = read_back(month, day, draft, found, _sound_parts(month, day, found))
-                    flush(_draft_manifest(month, day, read[day].found, scratch, result))
-        for path_of in (month.folder.day_file, month.folder.manifest):
+                    flush(manifest_draft)
+        for path_of in files:
             place((scratch / target.name, target) for target in map(path_of, result.written))
         result.examined = [examine(month, day, read.get(day)) for day in month.days]
     return result
 
 
-def _copied(month: Month, day: str, draft: Path) -> Measure | None:
-    """It is the copy that is measured, so what is appended to is what was checked."""
-    try:
-        shutil.copyfile(month.folder.day_file(day), draft)
-    except FileNotFoundError:
+def _draft(
+    month: Month, day: str, draft: Path, reader: BatchReader, result: Committed, *, anew: bool
+) -> ReadBack | None:
+    """A copy of the day file with the slices that it lacks, read back. None if the day is complete, or damaged."""
+    slices, manifest, seal = month.slices[day], load_manifest(month.folder, day), month.seals.get(day)
+    ends, size = [0, *accumulate(piece.bytes for piece in slices)], None
+    if not anew:
+        if isinstance(manifest, Manifest) and manifest.integrity.bytes == ends[-1]:
+            return None
+        with suppress(FileNotFoundError):
+            size = shutil.copyfile(month.folder.day_file(day), draft).stat().st_size
+    if size is not None and (size not in ends or (seal and size < seal.bytes)):
         return None
-    slices, seal = month.slices.get(day, []), month.seals.get(day)
-    with draft.open("rb") as file:
-        if seal and (found := measure(file, slices, sealed_bytes=seal.bytes)).sha256 == seal.sha256:
-            return found
-        return measure(file, slices)
-
-
-def _sound_parts(month: Month, day: str, found: Measure | None) -> list[Part]:
-    """Those of a file that is just as it was sealed, but for the last, which grows."""
-    seal = month.seals.get(day)
-    return seal.parts[:-1] if seal and found and found.sha256 == seal.sha256 else []
-
-
-def _may_append(month: Month, day: str, manifest: Manifest | Fault, found: Measure | None, result: Committed) -> bool:
-    """False if the day is damaged."""
-    if is_unfinished(month, day, manifest, found):
-        if found:
-            result.warnings.append(Fault(Code.COMMIT_COMPLETED, "The day file was ahead of its manifest.", day=day))
-        elif day in month.seals:
-            result.warnings.append(Fault(Code.DAY_RESTORED, "Both files were gone, and are written again.", day=day))
-        return True
-    if not found or not isinstance(manifest, Manifest) or history_objection(month, day, found):
-        return False
-    return slices_sealed(manifest, day, month.slices.get(day, []), found, month.erasures[day]) is not None
-
-
-def _append(slices: list[Slice], draft: Path, reader: BatchReader) -> int:
-    """Returns the number of events."""
+    had = ends.index(size or 0)
     with draft.open("ab") as file:
-        for piece in slices:
+        for piece in slices[had:]:
             if file.write(reader.unchecked(piece.entry, piece.sha256)) != piece.bytes:
                 raise BatchLostError(piece.entry)
-    return sum(piece.events for piece in slices)
-
-
-def _draft_manifest(month: Month, day: str, found: Measure, scratch: Path, result: Committed) -> Path:
-    slices, draft = month.slices.get(day, []), scratch / month.folder.manifest(day).name
-    if found.slices < len(slices):
-        raise BatchLostError(slices[found.slices].entry)
-    manifest = predicted_manifest(day, slices, found.sha256, month.erasures[day])
-    draft.write_bytes(encode_document(manifest))
-    result.written[day] = manifest.integrity
-    return draft
+    read = read_day(month, day, draft, seal if size and is_untouched(month.folder, day, seal) else None)
+    sealed = slices_sealed(month, day, manifest, [] if size is None else read.found.prefixes[: had + 1])
+    if read.found.slices < had or (sealed is None and not anew):
+        return None
+    if read.found.slices < len(slices):
+        raise BatchLostError(slices[read.found.slices].entry)
+    if size is not None and sealed != had:
+        result.warnings.append(Fault(Code.COMMIT_COMPLETED, "The day file was ahead of its manifest.", day=day))
+    elif size is None and seal and not anew:
+        result.warnings.append(Fault(Code.DAY_RESTORED, "Both files were gone, and are written again.", day=day))
+    result.events += sum(piece.events for piece in slices[had:])
+    return read

@@ -1,6 +1,5 @@
 """The public reader of a bus."""
 
-import hashlib
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
@@ -10,13 +9,13 @@ from typing import BinaryIO
 import msgspec
 
 from eventbus_pipeline.bus.checks import Check, LineChecks, fault, lines_of, load_manifest, manifest_faults
-from eventbus_pipeline.bus.predicted import measure
+from eventbus_pipeline.bus.examine import read_back
+from eventbus_pipeline.bus.predicted import Measure
 from eventbus_pipeline.contract import wire
 from eventbus_pipeline.contract.errors import EventBusError, Fault, error_for, storage_errors
 from eventbus_pipeline.contract.models import Event, Manifest
 from eventbus_pipeline.contract.times import LAST_MS, Window, checked_day
 from eventbus_pipeline.ledger.entry import slices_in_chain
-from eventbus_pipeline.storage.files import blocks
 from eventbus_pipeline.storage.folder import SWAP, DataFolder, StrPath
 
 
@@ -70,14 +69,12 @@ class BusReader:
         return manifest
 
     def _checked_size(self, file: BinaryIO, day: str, manifest: wire.Manifest) -> int:
-        size = os.fstat(file.fileno()).st_size
-        if size > manifest.integrity.bytes and measure(file, slices_in_chain(self._folder, day)).is_predicted:
-            size = manifest.integrity.bytes  # a commit is under way: read what has been sealed so far
-        checks, digest = LineChecks(day, Window(0, LAST_MS)), hashlib.sha256()
-        checks.add(lines_of(file, size))
-        file.seek(0)
-        for block in blocks(file, max(size, 0)):
-            digest.update(block)
-        if faults := checks.faults + manifest_faults(manifest, day, checks.roles, digest.hexdigest(), size):
+        size, window = os.fstat(file.fileno()).st_size, Window(0, LAST_MS)
+        if size > manifest.integrity.bytes >= 0:
+            predicted = Measure(slices_in_chain(self._folder, day))
+            if read_back(file, size, LineChecks(day, window), predicted).found.is_predicted:
+                size = manifest.integrity.bytes  # a commit is under way: read what has been sealed so far
+        _, found, checks, _ = read_back(file, size, LineChecks(day, window), Measure([]))
+        if faults := checks.faults + manifest_faults(manifest, day, checks.roles, found.sha256, size):
             raise error_for(*faults)
         return size

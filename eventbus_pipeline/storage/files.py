@@ -91,7 +91,7 @@ def write_atomically(target: Path, data: bytes, scratch: Path) -> None:
     publish([(draft, target)])
 
 
-def signature(path: Path | str) -> Signature | None:
+def signature(path: Path | str | int) -> Signature | None:
     """Changes whenever the file is written or replaced: a program can set the mtime back, but not the ctime."""
     try:
         status = os.stat(path)  # noqa: PTH116  (a run does this for every day)

@@ -2,9 +2,13 @@ import os
 import shutil
 
 import pytest
+from msgspec.structs import replace
 
 from eventbus_pipeline import EventBusError
 from eventbus_pipeline.admission import pending_entry
+from eventbus_pipeline.bus.seals import SEALS
+from eventbus_pipeline.intake.snapshot import Snapshotter
+from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline_tests.support.damage import DAY, FORGERIES, SEEN_BY_ANY_CONSUMER, edit_manifest
 from eventbus_pipeline_tests.support.harness import SAMPLE
 from eventbus_pipeline_tests.support.inputs import T0, chat
@@ -118,3 +122,23 @@ def test_a_day_that_grows_is_not_sealed_with_an_id_of_a_part_that_passed_before(
     monkeypatch.setattr(pending_entry, "known_rows", lambda _keys, new, _rereading: new[:0])  # a fault of our own
     with pytest.raises(EventBusError, match="is on line 3 too"):
         bus.take([chat("c", "one", "two", "three")])
+
+
+def test_a_day_that_grows_is_not_sealed_with_a_line_of_its_own_once_more(bus, monkeypatch):
+    monkeypatch.setattr("eventbus_pipeline.bus.examine._PART_BYTES", 1)
+    export = bus.drop([chat("c", "one", "two")])
+    bus.run()
+    monkeypatch.setattr(pending_entry, "known_rows", lambda _keys, new, _rereading: new[:0])  # two faults of our own
+    monkeypatch.setattr(Snapshotter, "_is_in_doubt", lambda *_: True)
+    with pytest.raises(EventBusError, match="is on line 3 too"):
+        bus.run(export)
+
+
+@pytest.mark.parametrize("rot", [(b"Stunden", b"Minuten"), (b'"role"', b'"role:')])
+def test_nothing_is_appended_to_a_day_that_has_rotted_under_its_seal(bus, rot):
+    folder, rotten = DataFolder(bus.root), bus.day_file(DAY).read_bytes().replace(*rot, 1)
+    bus.day_file(DAY).write_bytes(rotten)
+    SEALS.update(folder, {DAY: replace(SEALS.load(folder)[DAY], signatures=folder.signatures(DAY))})
+    with pytest.raises(EventBusError, match=f"eventbus rebuild {DAY}"):
+        bus.take([chat("late", "late", start=T0 + 2 * 86_400)])
+    assert bus.day_file(DAY).read_bytes() == rotten
