@@ -6,8 +6,8 @@ more. Those are withdrawn, readings that differ are added, and events that were 
 
 import logging
 from collections import Counter
-from contextlib import suppress
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 
 import msgspec
@@ -15,16 +15,15 @@ import msgspec
 from eventbus_pipeline.admission.chunks import Parsing
 from eventbus_pipeline.admission.dedupe import Rereading
 from eventbus_pipeline.admission.pending_entry import PendingEntry, describe, report
-from eventbus_pipeline.contract.errors import EventBusError
 from eventbus_pipeline.intake.snapshot import Input, name_of, raw_parts_of, recognise_again
 from eventbus_pipeline.ledger.entry import Rules, Snapshot
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.key_rows import source_key
-from eventbus_pipeline.ledger.raw import copy_checked
+from eventbus_pipeline.ledger.raw import copy_sound
 from eventbus_pipeline.ledger.waivers import Waivers
 from eventbus_pipeline.sources import FORMATS
 from eventbus_pipeline.storage.progress import with_progress
-from eventbus_pipeline.storage.records import read_record
+from eventbus_pipeline.storage.records import input_paths
 from eventbus_pipeline.storage.run import Run
 
 _NOT_REJECTED = "Nothing to do. The record stays in `raw`, and what an earlier reader made of it stays in the views."
@@ -80,34 +79,17 @@ def _restore(
     continued, order = {snapshot.continues for snapshot, _ in chosen.values()}, {sha: n for n, sha in enumerate(chosen)}
     chains = [ledger.chain(snapshot) for snapshot, _ in chosen.values() if snapshot.sha256 not in continued]
     chains.sort(key=lambda chain: order.get(chain[0].sha256, 0))
-    inputs, names = [], dict[str, dict[str, str]]()
+    inputs, paths_of = [], cache(partial(input_paths, run.folder))
     for number, chain in enumerate(with_progress("Unpacking retained inputs", chains)):
-        path, sound = scratch / f"retained-{number}", list[Snapshot]()
-        with path.open("wb") as file:
-            for state in chain:
-                end = file.tell()
-                if fault := copy_checked(run.folder, state, file):
-                    run.warn([fault])
-                    file.truncate(end)
-                    break
-                sound.append(state)
+        with (path := scratch / f"retained-{number}").open("wb") as file:
+            sound, fault = copy_sound(run.folder, chain, file)
+        run.warn(filter(None, [fault]))
         if sound:
-            snapshot = msgspec.structs.replace(sound[-1], name=sound[-1].name or _name(run, ledger, sound[-1], names))
+            snapshot = msgspec.structs.replace(sound[-1])
+            snapshot.name = snapshot.name or name_of(paths_of(ledger.admitted_by(snapshot)).get(snapshot.sha256, ""))
             recognise_again(snapshot, path, rules)
             inputs.append(Input(snapshot.uri or "", snapshot, path, raw_parts_of(sound), is_retained=True))
     return inputs
-
-
-def _name(run: Run, ledger: Ledger, snapshot: Snapshot, by_run: dict[str, dict[str, str]]) -> str:
-    """The first release had an input's path only in the run's record."""
-    run_id = ledger.admitted_by(snapshot)
-    if run_id not in by_run:
-        by_run[run_id] = {}
-        with suppress(EventBusError):
-            by_run[run_id] = {
-                item.sha256: name_of(item.path) for item in reversed(read_record(run.folder, run_id).inputs)
-            }
-    return by_run[run_id].get(snapshot.sha256, "")
 
 
 def _sources(parsings: list[Parsing]) -> set[int]:

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import BinaryIO
 
 import msgspec
 
@@ -200,25 +199,15 @@ class _Visit:
 
     def _append(self, states: list[Snapshot], draft: Path) -> Snapshot | None:
         """As many as are whole. Returns the last of those."""
-        last = None
         with draft.open("ab") as file:
-            for state in states:
-                end = file.tell()
-                if not self._copy(state, file):
-                    file.truncate(end)
-                    break
-                last = state
-        return last
-
-    def _copy(self, snapshot: Snapshot, target: BinaryIO) -> bool:
-        self._place(str(snapshot.uri))
-        if not (fault := raw.copy_checked(self.theirs, snapshot, target)):
-            return True
-        if raw.is_cut_off(self.theirs, snapshot):
+            sound, fault = raw.copy_sound(self.theirs, states, file)
+        for state in states[: len(sound) + 1]:
+            self._place(str(state.uri))
+        if fault and raw.is_cut_off(self.theirs, states[len(sound)]):
             self.waiting += 1
-        else:
-            self.refuse(replace(fault, remediation=MEND_IT_THERE), str(snapshot.uri))
-        return False
+        elif fault:
+            self.refuse(replace(fault, remediation=MEND_IT_THERE), str(fault.source_uri))
+        return sound[-1] if sound else None
 
     def _waived(self, snapshot: Snapshot, our_sha256: str) -> Iterator[str]:
         """A waiver knows a file that was cut off by the file's hash, which is another here."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import msgspec
 
-from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
+from eventbus_pipeline.contract.errors import Code, Fault
 from eventbus_pipeline.contract.times import DAY_MS
 from eventbus_pipeline.contract.versions import require_version
 from eventbus_pipeline.intake.snapshot import name_of
@@ -23,7 +23,7 @@ from eventbus_pipeline.ledger.entry import (
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline.storage.owners import Names
-from eventbus_pipeline.storage.records import read_record
+from eventbus_pipeline.storage.records import input_paths
 
 MEND_IT_THERE = (
     "Mend it there (`eventbus verify --deep` says how), and copy it again. Or leave it out with `eventbus waive`."
@@ -79,20 +79,13 @@ def listed_after(theirs: DataFolder, position: Position) -> Listed:
             break
         token = listed.position.token or folder_token(entry.run_id)
         listed.position = Position(token, number, hashlib.sha256(data).hexdigest(), entry.journal_through)
-        listed.snapshots |= {snapshot.sha256: snapshot for snapshot in _with_names(theirs, entry)}
+        paths = input_paths(theirs, entry.run_id) if entry.is_v1 and "/" not in entry.run_id else {}
+        for snapshot in entry.snapshots:
+            snapshot.name = snapshot.name or name_of(paths.get(snapshot.sha256, ""))
+            listed.snapshots[snapshot.sha256] = snapshot
         listed.names |= entry.names
     listed.waiting = last - listed.position.number
     return listed
-
-
-def _with_names(theirs: DataFolder, entry: Entry) -> list[Snapshot]:
-    """The first release had an input's path only in the run's record."""
-    if entry.is_v1 and "/" not in entry.run_id:
-        with suppress(EventBusError):
-            names = {item.sha256: name_of(item.path) for item in read_record(theirs, entry.run_id).inputs}
-            for snapshot in entry.snapshots:
-                snapshot.name = names.get(snapshot.sha256, "")
-    return entry.snapshots
 
 
 def newest_entry_ms(theirs: DataFolder) -> int | None:

@@ -169,12 +169,20 @@ def is_cut_off(folder: DataFolder, snapshot: Snapshot) -> bool:
         return "truncated" in str(error)
 
 
-def restore(folder: DataFolder, chain: Iterable[Snapshot], target: Path) -> None:
-    """Write what the retained files hold, one after the other. Raises if one is damaged."""
+def copy_sound(folder: DataFolder, chain: list[Snapshot], target: BinaryIO) -> tuple[list[Snapshot], Fault | None]:
+    """Write what the retained files hold, up to the first damaged one. Returns those before it, and its fault."""
+    for at, state in enumerate(chain):
+        end = target.tell()
+        if fault := copy_checked(folder, state, target):
+            target.truncate(end)
+            return chain[:at], fault
+    return chain, None
+
+
+def restore(folder: DataFolder, chain: list[Snapshot], target: Path) -> None:
     with target.open("wb") as file:
-        for state in chain:
-            if fault := copy_checked(folder, state, file):
-                raise EventBusError(fault)
+        if fault := copy_sound(folder, chain, file)[1]:
+            raise EventBusError(fault)
 
 
 def raw_faults(folder: DataFolder, snapshots: Iterable[Snapshot]) -> list[Fault]:

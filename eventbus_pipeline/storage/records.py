@@ -151,6 +151,13 @@ def read_record(folder: DataFolder, run_id: str) -> RunRecord:
         raise invalid_argument(f"The run record {path} is damaged.") from None
 
 
+def input_paths(folder: DataFolder, run_id: str) -> dict[str, str]:
+    """By their hashes. The first release had them only in the run's record."""
+    with suppress(EventBusError):
+        return {item.sha256: item.path for item in reversed(read_record(folder, run_id).inputs)}
+    return {}
+
+
 def run_ids(folder: DataFolder) -> list[str]:
     suffix = ".run_record.json"
     return [name.removesuffix(suffix) for name in names_in(folder / "run_records") if name.endswith(suffix)]
