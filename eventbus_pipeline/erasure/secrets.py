@@ -113,13 +113,8 @@ def _kept(folder: DataFolder, snapshot: Snapshot) -> Iterator[bytes]:
 
 def _scan_blocks(folder: DataFolder, content: Iterable[bytes]) -> list[Secret]:
     """The scanner is several times faster on large blocks."""
-    found, pending = list[Secret](), bytearray()
-    for block in between_values(content):
-        pending += block
-        if len(pending) >= BLOCK_BYTES:
-            found += _secrets_in(folder, bytes(pending))
-            pending.clear()
-    return found + _secrets_in(folder, bytes(pending))
+    joined = map(b"".join, by_size(between_values(content), len, BLOCK_BYTES))
+    return [secret for block in joined for secret in _secrets_in(folder, block)]
 
 
 def _not_admitted(ledger: Ledger) -> Iterator[Secret]:

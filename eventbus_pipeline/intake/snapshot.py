@@ -231,7 +231,7 @@ class Snapshotter:
             size = draft.stat().st_size
             if os.pread(file.fileno(), 1, max(size - 1, 0)) == b"\n":
                 return None
-            last = max(split(file, LINES, 0), default=None)
+            last = max(split(file, LINES, self._rules.max_record_bytes), default=None)
             if last is None or last.offset + last.size < size or last.size > self._rules.max_record_bytes:
                 return None
             data = os.pread(file.fileno(), last.size, last.offset)

@@ -1,6 +1,5 @@
 """Finds the records in a JSON or JSONL file without holding the file in memory, and without judging them."""
 
-import os
 import re
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
@@ -39,18 +38,10 @@ def split(file: BinaryIO, framing: str, max_bytes: int, chunk_bytes: int = 1 << 
     """Raises `EventBusError` where the rest of the file cannot be told apart. An overlong line is still an extent."""
     if framing == WHOLE:
         return iter([Extent(0, file.seek(0, 2), 1)])
-    return _lines(file) if framing == LINES else _Values(file, max_bytes, chunk_bytes).records()
-
-
-def _lines(file: BinaryIO) -> Iterator[Extent]:
-    offset, number = 0, 1
-    while part := file.readline(1 << 20):
-        size, blank = len(part), part.isspace()
-        while not part.endswith(b"\n") and (part := file.readline(1 << 20)):
-            size, blank = size + len(part), blank and part.isspace()
-        if not blank:
-            yield Extent(offset, size, number)
-        offset, number = offset + size, number + 1
+    if framing == LINES:
+        lines = lines_with_data(file, 0, 1, max_bytes)
+        return (extent for extent, data in lines if not data.isspace() or extent.size > max_bytes)
+    return _Values(file, max_bytes, chunk_bytes).records()
 
 
 def lines_with_data(file: BinaryIO, offset: int, number: int, max_bytes: int) -> Iterator[tuple[Extent, bytes]]:
@@ -62,7 +53,9 @@ def lines_with_data(file: BinaryIO, offset: int, number: int, max_bytes: int) ->
             part = data
             while not part.endswith(b"\n") and (part := file.readline(_SHORT_LINE)):
                 size += len(part)
-            data = os.pread(file.fileno(), size, offset) if size <= max_bytes else data
+            if len(data) < size <= max_bytes:
+                file.seek(offset)
+                data = file.read(size)
         yield Extent(offset, size, number), data if size <= max_bytes else data[:4096]
         offset, number = offset + size, number + 1
 
@@ -95,7 +88,7 @@ class _Values:
             _SKIP.decode(found[0] + b"0}")  # else the key belongs to an inner object
         except (msgspec.DecodeError, RecursionError):
             return False
-        if found[1] and self._is_record():
+        if found[1] == b"messages" and self._is_record():
             return False
         self._advance(self._at + found.end())
         return True

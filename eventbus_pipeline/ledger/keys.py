@@ -4,7 +4,7 @@ Each admission adds a file, and files of like size are joined, so there are neve
 entries that it covers and the hash of the last, so it never speaks for another ledger.
 """
 
-import mmap
+import hashlib
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -144,10 +144,7 @@ def _falling(digits: str) -> int:
 
 def _checksum(path: Path) -> str:
     with path.open("rb") as file:
-        if not path.stat().st_size:
-            return xxhash.xxh3_64_hexdigest(b"")
-        with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-            return xxhash.xxh3_64_hexdigest(content)
+        return hashlib.file_digest(file, xxhash.xxh3_64).hexdigest()
 
 
 def _contents(paths: list[Path]) -> Iterator[bytes]:

@@ -109,11 +109,8 @@ def blocks(file: BinaryIO, size: int | None = None) -> Iterator[bytes]:
 
 
 def sha256_of(path: Path) -> str:
-    digest = hashlib.sha256()
     with path.open("rb") as file:
-        for block in blocks(file):
-            digest.update(block)
-    return digest.hexdigest()
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def names_in(folder: Path) -> list[str]:
