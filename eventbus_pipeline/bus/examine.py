@@ -14,7 +14,7 @@ from eventbus_pipeline.bus.checks import Check, LineChecks, fault, load_manifest
 from eventbus_pipeline.bus.months import Month, by_month
 from eventbus_pipeline.bus.predicted import Measure, predicted_manifest
 from eventbus_pipeline.bus.seals import SEALS, Part, Seal
-from eventbus_pipeline.contract.errors import Code, Fault
+from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.readings import xxh3_of
 from eventbus_pipeline.contract.wire import Manifest
 from eventbus_pipeline.ledger.index import Ledger
@@ -57,6 +57,11 @@ def remember(run: Run, results: list[Examined], *, with_ledger: bool = True) -> 
     SEALS.update(run.folder, passed | {day: msgspec.structs.replace(s, signatures=None) for day, s in failed.items()})
     run.record.counters.days_checked += len(results)
     return results
+
+
+def require_sound(results: list[Examined], besides: Sequence[Fault] = ()) -> None:
+    if faults := [fault for result in results for fault in result.faults]:
+        raise EventBusError(*besides, *faults)
 
 
 def _examine_month(task: Month) -> list[Examined]:

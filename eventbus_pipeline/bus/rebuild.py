@@ -4,7 +4,7 @@ import shutil
 
 from eventbus_pipeline.bus.checks import load_manifest
 from eventbus_pipeline.bus.commit import commit_days
-from eventbus_pipeline.bus.examine import examine_days, remember
+from eventbus_pipeline.bus.examine import examine_days, remember, require_sound
 from eventbus_pipeline.bus.plan import span
 from eventbus_pipeline.bus.seals import SEALS, Seal, binding_seals
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, error_for, invalid_argument
@@ -36,8 +36,7 @@ def rebuild_days(run: Run, days: list[str]) -> None:
         publish((shutil.copyfile(path, scratch / path.name), aside / path.name) for path in present)
     results = commit_days(run, ledger, days, anew=True)
     run.record.counters.days_checked = 0
-    if faults := [fault for result in remember(run, results) for fault in result.faults]:
-        raise EventBusError(*faults)
+    require_sound(remember(run, results))
 
 
 def _refuse_without_ledger(seals: dict[str, Seal]) -> None:

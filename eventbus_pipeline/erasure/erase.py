@@ -10,6 +10,7 @@ import msgspec
 
 from eventbus_pipeline.admission.pending_entry import PendingEntry
 from eventbus_pipeline.bus.commit import commit_days
+from eventbus_pipeline.bus.examine import require_sound
 from eventbus_pipeline.contract.times import iso, now_ms
 from eventbus_pipeline.contract.wire import encode_document
 from eventbus_pipeline.erasure import leftovers
@@ -161,4 +162,4 @@ def _record(run: Run, erasure: Erasure, rules: Rules, scratch: Path) -> None:
     entry.erasure = erasure
     ledger.append(entry, scratch)
     write_atomically(run.folder / erasure_path(erasure.erasure_id), encode_document(erasure), scratch)
-    commit_days(run, ledger, [changed.day for changed in erasure.days], anew=True)
+    require_sound(commit_days(run, ledger, [changed.day for changed in erasure.days], anew=True))

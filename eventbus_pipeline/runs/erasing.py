@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from eventbus_pipeline.admission.recover import mending
 from eventbus_pipeline.admission.stage import catch_up
-from eventbus_pipeline.contract.errors import EventBusError, invalid_argument, storage_errors
+from eventbus_pipeline.bus.examine import require_sound
+from eventbus_pipeline.contract.errors import invalid_argument, storage_errors
 from eventbus_pipeline.erasure.erase import Plan, erase, plan
 from eventbus_pipeline.erasure.found_secrets import Secret, mark_harmless
 from eventbus_pipeline.erasure.leftovers import holds
@@ -72,8 +73,7 @@ def erase_if(folder: DataFolder, order: Order, reason: str, confirm: Callable[[P
 
 
 def _build(run: Run) -> None:
-    if faults := [fault for day in stages.build_days(run, stages.plan(run.folder, None)) for fault in day.faults]:
-        raise EventBusError(*faults)
+    require_sound(stages.build_days(run, stages.plan(run.folder, None)))
 
 
 def _still_in(folder: DataFolder, texts: Texts) -> list[str]:

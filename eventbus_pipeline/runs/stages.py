@@ -6,7 +6,7 @@ from pathlib import Path
 from eventbus_pipeline.admission.recover import mending
 from eventbus_pipeline.admission.stage import take_in
 from eventbus_pipeline.bus.commit import commit_days
-from eventbus_pipeline.bus.examine import Examined, remember
+from eventbus_pipeline.bus.examine import Examined, remember, require_sound
 from eventbus_pipeline.bus.plan import days_waiting, events_not_due, without_holes
 from eventbus_pipeline.contract.errors import EventBusError, invalid_argument
 from eventbus_pipeline.contract.times import days_between, today
@@ -44,8 +44,7 @@ def build_days(run: Run, days: list[str]) -> list[Examined]:
 
 def run_directly(run: Run, named: Sequence[Path], requested: list[str] | None, *, keep_going: bool = False) -> None:
     held_back = take_in(run, inbox_entries(run.folder), named, keep_going=keep_going)
-    if faults := [fault for result in build_days(run, plan(run.folder, requested)) for fault in result.faults]:
-        raise EventBusError(*held_back, *faults)
+    require_sound(build_days(run, plan(run.folder, requested)), besides=held_back)
     refresh_warehouse(run)
     if held_back:
         raise EventBusError(*held_back)

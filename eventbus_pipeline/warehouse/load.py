@@ -5,10 +5,9 @@ import shutil
 from functools import partial
 
 from eventbus_pipeline.admission.recover import mending
-from eventbus_pipeline.bus.examine import examine_days
+from eventbus_pipeline.bus.examine import examine_days, require_sound
 from eventbus_pipeline.bus.plan import is_untouched
 from eventbus_pipeline.bus.seals import SEALS, Seal, events_in
-from eventbus_pipeline.contract.errors import EventBusError
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.storage.files import names_in
 from eventbus_pipeline.storage.folder import DataFolder
@@ -77,7 +76,6 @@ def _verified(run: Run) -> dict[str, Seal]:
         results = examine_days(run, Ledger.load(folder), touched)
         # A day that another run is still committing keeps the rows that it has.
         lacking = {day for day, seal in seals.items() if seal.lacks_parts}
-        if faults := [fault for r in results if not r.unfinished or r.day in lacking for fault in r.faults]:
-            raise EventBusError(*faults)
+        require_sound([result for result in results if not result.unfinished or result.day in lacking])
         seals = SEALS.load(folder)
     return seals

@@ -9,6 +9,7 @@ from itertools import count
 import pytest
 
 from eventbus_pipeline import BusReader, IdempotencyConflictError, Publisher, Replay, verify, waive
+from eventbus_pipeline.erasure.new_ledger import NewLedger
 from eventbus_pipeline.filters import scanner
 from eventbus_pipeline_tests.ledger.test_raw import NAME, session
 from eventbus_pipeline_tests.project.test_stored_formats import unpack
@@ -56,6 +57,15 @@ def test_secrets_are_found_wherever_they_lie_and_never_printed(bus):
     erase(bus, "--secret", found[1]["secret_id"])
     erase(bus, "--secrets")
     assert (len(holding(bus, *keys)), bus.cli("secrets", "--check").code) == (1, 0)
+
+
+def test_an_erasure_whose_new_day_fails_a_check_changes_nothing(bus, monkeypatch):
+    bus.take([chat("a", "one"), chat("b", "two", "three")])
+    before, first = (bus.files(), bus.files("ledger")), {}
+    monkeypatch.setattr(NewLedger, "_line", lambda _, line, day, __: first.setdefault(day, line))  # a fault of our own
+    refused = bus.cli("erase", "--conversation", "a", "--reason", "test", "--yes")
+    assert (refused.code, "DUPLICATE_EVENT_ID" in refused.err) == (1, True)
+    assert (bus.files(), bus.files("ledger")) == before
 
 
 def test_without_the_scanner_secrets_says_what_is_missing(bus, monkeypatch):
