@@ -47,6 +47,12 @@ class LogMemory(msgspec.Struct):
     clock: LogClock = msgspec.field(default_factory=LogClock)
     session: str | None = None
     began_ms: int = 0
+    is_newer: bool = False
+
+    def cannot_read(self, sink: Sink, line: dict[str, Any], key: str, version: int) -> bool:
+        """An extract has its version under `key`. Nothing that follows a newer one is read."""
+        self.is_newer = is_newer(sink, line[key], version) if key in line else self.is_newer
+        return self.is_newer
 
     def is_copy(self, time_ms: int | None = None) -> bool:
         """A record that is older than its file's start was copied into it. By default the time is the line's."""

@@ -12,7 +12,7 @@ from eventbus_pipeline.sources.base import LogReader, present
 from eventbus_pipeline.sources.claude_blocks import piece_ids
 from eventbus_pipeline.sources.cline import rows
 from eventbus_pipeline.sources.cline.rows import REMOVED_REQUESTS, REQUEST, ROWS, Becomes, Json, kind_of
-from eventbus_pipeline.sources.logs import LogMemory, is_newer, skip_record
+from eventbus_pipeline.sources.logs import LogMemory, skip_record
 from eventbus_pipeline.sources.piece import Piece, add_facts, aside, written
 from eventbus_pipeline.sources.tree import ROOT, Lineage
 
@@ -42,7 +42,6 @@ class _Call(msgspec.Struct):
 
 
 class _Memory(LogMemory):
-    is_newer: bool = False
     is_sub_task: bool = False
     has_project: bool = False
     model: str | None = None
@@ -61,14 +60,15 @@ class Reader(LogReader):
     def __call__(self, data: bytes) -> None:
         sink, memory = self._sink, self.memory
         row = as_object(sink.decode(data, ANY))
+        if memory.cannot_read(sink, row, KEY, VERSION):
+            return
         if KEY in row or memory.session is None:  # one from an archive has no first line of ours
-            self._begin(row if KEY in row else {KEY: VERSION, "task": task_id(sink.name, row)})
-        if not memory.is_newer and (KEY in row or not self._row(row)):
+            self._begin(row if KEY in row else {"task": task_id(sink.name, row)})
+        if KEY in row or not self._row(row):
             skip_record(sink, "task" if KEY in row else kind_of(row), known=KEY in row or kind_of(row) in ROWS)
 
     def _begin(self, header: Json) -> None:
         memory, parent, project = self.memory, as_text(header.get("parent")), as_text(header.get("project"))
-        memory.is_newer = is_newer(self._sink, header[KEY], VERSION)
         memory.session, memory.is_sub_task = as_text(header.get("task")) or "task", parent is not None
         if parent or project:
             self._sink.note(Note(SYSTEM, memory.session, project=project, parent_conversation_id=parent))

@@ -12,7 +12,7 @@ from eventbus_pipeline.sources.base import LogReader, present, token_counts
 from eventbus_pipeline.sources.claude_blocks import piece_ids
 from eventbus_pipeline.sources.cursor.database import KEY, TABLES, VERSION, time_of
 from eventbus_pipeline.sources.editors import CURSOR as SYSTEM
-from eventbus_pipeline.sources.logs import LogMemory, is_newer, skip_record
+from eventbus_pipeline.sources.logs import LogMemory, skip_record
 from eventbus_pipeline.sources.piece import Piece, add_facts, aside, written
 from eventbus_pipeline.sources.stores import report_tables
 from eventbus_pipeline.sources.tree import ROOT, Lineage
@@ -23,7 +23,6 @@ _UUID_LENGTH = 36
 
 
 class _Memory(LogMemory):
-    is_newer: bool = False
     is_sub_agent: bool = False
     model: str | None = None
     last: Lineage = ROOT
@@ -37,8 +36,7 @@ class Reader(LogReader):
         line = as_object(sink.decode(data, ANY))
         kind = "composer" if KEY in line else next(iter(line), "untyped")
         body = as_object(line.get(kind))
-        memory.is_newer = is_newer(sink, line[KEY], VERSION) if KEY in line else memory.is_newer
-        if memory.is_newer:
+        if memory.cannot_read(sink, line, KEY, VERSION):
             return
         if "damaged" in body and kind != "after":
             cause = f"Cursor's record of this conversation or step is damaged. {body['damaged']}"

@@ -11,7 +11,7 @@ from eventbus_pipeline.contract.wire import Facts, Role, Source
 from eventbus_pipeline.sources.base import LogReader
 from eventbus_pipeline.sources.claude_blocks import piece_ids, read_blocks
 from eventbus_pipeline.sources.editors import CURSOR as SYSTEM
-from eventbus_pipeline.sources.logs import LogMemory, is_newer, skip_record, type_name, type_of
+from eventbus_pipeline.sources.logs import LogMemory, skip_record, type_name, type_of
 from eventbus_pipeline.sources.piece import Piece
 from eventbus_pipeline.sources.tree import ROOT, Lineage
 
@@ -54,7 +54,6 @@ def header_for(path: str) -> dict[str, Any]:
 
 
 class _Memory(LogMemory):
-    is_newer: bool = False
     is_sub_agent: bool = False
     slug: str | None = None
     """Until the folder is found."""
@@ -72,10 +71,10 @@ class Reader(LogReader):
     def __call__(self, data: bytes) -> None:
         sink, memory = self._sink, self.memory
         line = as_object(sink.decode(data, ANY))
+        if memory.cannot_read(sink, line, KEY, VERSION):
+            return
         if KEY in line or memory.session is None:  # one from an archive has no first line of ours
             self._begin(line if KEY in line else header_for(sink.name))
-        if memory.is_newer:
-            return
         if KEY in line:
             sink.skip("bookkeeping:transcript")
         elif "message" not in line or not self._message(type_name(line.get("role")), line["message"]):
@@ -83,7 +82,6 @@ class Reader(LogReader):
 
     def _begin(self, header: dict[str, Any]) -> None:
         memory, parent = self.memory, as_text(header.get("parent"))
-        memory.is_newer = is_newer(self._sink, header[KEY], VERSION)
         memory.session, memory.slug = as_text(header.get("id")) or "transcript", as_text(header.get("slug"))
         memory.is_sub_agent, memory.dated_by = parent is not None, "conversation"
         memory.clock.now_ms, memory.clock.is_own = as_count(header.get("time_ms")) or None, True

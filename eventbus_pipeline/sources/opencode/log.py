@@ -12,7 +12,7 @@ from eventbus_pipeline.contract.times import time_or_none
 from eventbus_pipeline.contract.wire import Facts, Source, json_text
 from eventbus_pipeline.sources.base import LogReader
 from eventbus_pipeline.sources.claude_blocks import piece_ids
-from eventbus_pipeline.sources.logs import LogMemory, is_newer, skip_record, type_of
+from eventbus_pipeline.sources.logs import LogMemory, skip_record, type_of
 from eventbus_pipeline.sources.opencode import rows
 from eventbus_pipeline.sources.opencode.database import TABLES
 from eventbus_pipeline.sources.opencode.extract import KEY, VERSION, role_of
@@ -40,7 +40,6 @@ class _Message(msgspec.Struct):
 class _Memory(LogMemory):
     message: _Message = msgspec.field(default_factory=_Message)
     is_subagent: bool = False
-    is_newer: bool = False
     last: Lineage = ROOT
     before: dict[str, str | None] = msgspec.field(default_factory=dict)
     """The event before each message."""
@@ -58,10 +57,10 @@ class Reader(LogReader):
         for damaged in (record for record in (body, *parts) if "damaged" in record):
             cause = f"OpenCode's record of this message or part is damaged. {damaged['damaged']}"
             self._sink.reject(Code.MALFORMED_INPUT, cause, as_text(damaged.get("id")), SYSTEM)
+        if self.memory.cannot_read(self._sink, line, KEY, VERSION) or ("damaged" in body and KEY not in line):
+            return
         if KEY in line:
             self._begin(line)
-        elif self.memory.is_newer or "damaged" in body:
-            return
         elif kind == "row":
             self._row(body)
         elif kind == "message":
@@ -75,9 +74,6 @@ class Reader(LogReader):
 
     def _begin(self, header: dict[str, Any]) -> None:
         sink, memory, session = self._sink, self.memory, as_object(header.get("session"))
-        memory.is_newer = is_newer(sink, header[KEY], VERSION)
-        if memory.is_newer:
-            return
         if "tables" in header:
             report_tables(sink, header["tables"], TABLES)
             return
