@@ -7,7 +7,10 @@ from dataclasses import replace
 import pytest
 
 from eventbus_pipeline import EventBusError, rebuild, verify
+from eventbus_pipeline.ledger.batches import BatchReader, Frame, writing_batch
+from eventbus_pipeline.ledger.entry import read_entry
 from eventbus_pipeline.sources import FORMATS
+from eventbus_pipeline.storage.folder import DataFolder
 from eventbus_pipeline_tests.support.inputs import DAY, T0, chat
 from eventbus_pipeline_tests.support.library import answers
 
@@ -71,6 +74,18 @@ def test_a_damaged_batch_is_named_by_verify_and_mended_when_it_is_needed(bus):
     rebuild([FIRST_DAY], data=bus.root)
     assert bus.files() == before
     verify(data=bus.root, deep=True)
+
+
+@pytest.mark.parametrize("forged", [b"three", b"THREE", b"3"], ids=["sound", "same size", "shorter"])
+def test_a_batch_that_decompresses_to_other_lines_never_reaches_a_day(bus, forged):
+    before, reader = bus.files(), BatchReader(DataFolder(bus.root))
+    entry = read_entry(DataFolder(bus.root), 1)[0]
+    frames = {sha256: reader.frame(1, sha256) for sha256 in (*(p.sha256 for p in entry.slices), *entry.readings)}
+    with writing_batch(batch(bus, 1)) as writer:
+        for sha256, data in frames.items():
+            writer.add(Frame(sha256, Frame.of(data.replace(b"three", forged)).compressed))
+    record = rebuild(["2025-03-04"], data=bus.root)
+    assert (codes(record), bus.files()) == (["BATCH_MENDED"] * (forged != b"three"), before)
 
 
 def test_lines_that_are_in_neither_a_day_nor_a_batch_are_made_again_only_when_asked(bus):
