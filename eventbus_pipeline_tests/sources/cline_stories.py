@@ -66,6 +66,36 @@ def a_restored_checkpoint_sums_up_requests_of_which_one_was_seen():
     return Story(files, {"cl-back": ["One", "1", "~Two", "Three"]}, {"cl-back": (30, 15, 0, 9)})
 
 
+SCREENSHOT = row(63, "browser_action_result", {"screenshot": "data:image/webp;base64,UklGRg+/==", "logs": "ready"})
+
+
+def a_screenshot_a_failed_edit_and_a_command_that_fails_after_its_output():
+    steps = [
+        row(60, "text", "Look at it"),
+        request(61),
+        row(62, "browser_action_launch", "http://localhost", "ask"),
+        SCREENSHOT,
+        request(64, "[browser_action for 'launch'] Result:\n\nDone"),
+        row(65, "tool", {"tool": "editedExistingFile", "path": "a.css"}),
+        row(66, "diff_error", "a.css"),
+        request(67),
+        row(68, "command", "cat a.css", "ask"),
+        row(69, "command_output", "url(data:image/png;base64,iVBO)"),
+        request(70, "[execute_command for 'cat a.css'] Result:\n\nCommand failed with exit code 1."),
+    ]
+    rows = {
+        CALLS: [
+            ("browser_action_launch", '{"screenshot": "data:image/webp;base64,", "logs": "ready"}', False),
+            ("editedExistingFile", "", True),
+            ("execute_command", "url(data:image/png;base64,iVBO)", True),
+        ],
+        "SELECT attachments->>'$[0].mime_type' FROM events WHERE mine AND attachments IS NOT NULL": [("image/webp",)],
+        "SELECT path FROM file_changes WHERE mine": [],
+    }
+    files = {"cl-look.jsonl": lines(*task("cl-look", *steps))}
+    return Story(files, {"cl-look": ["Look at it"]}, {"cl-look": (40, 20, 0, 12)}, rows)
+
+
 _USED = {
     "modelInfo": {"id": "gpt-5", "provider": "openai"},
     "metrics": {"inputTokens": 15, "outputTokens": 3, "cacheReadTokens": 5},
@@ -106,6 +136,7 @@ STORIES = {
     for story in (
         a_task_with_calls_and_a_question,
         a_restored_checkpoint_sums_up_requests_of_which_one_was_seen,
+        a_screenshot_a_failed_edit_and_a_command_that_fails_after_its_output,
         a_session_of_the_cli_and_its_fork,
     )
 }

@@ -173,3 +173,35 @@ def test_a_task_is_completed_from_the_files_beside_it_and_its_last_row_waits(bus
     assert bus.sql(SAID)[2:] == [("It says so.",)]
     assert bus.sql("SELECT result FROM tool_calls") == [("its text",)]
     assert bus.sql("SELECT model, input_tokens FROM model_usage") == [("gpt-5", 20)]
+
+
+def test_a_sub_task_of_roo_gets_its_results_by_their_times_and_keeps_no_picture(bus, tmp_path):
+    rows = [
+        cline.row(60, "text", "Find it"),
+        cline.row(61, "tool", {"tool": "readFile", "path": "a"}),
+        cline.row(62, "browser_action", {"action": "click"}),
+        cline.SCREENSHOT,
+        cline.request(64),
+    ]
+    picture = {"type": "image", "source": {"data": "UklGRg"}}
+    result = {"type": "tool_result", "content": [{"type": "text", "text": "its text"}, picture]}
+    talk = [{"role": "user", "ts": rows[0]["ts"], "content": "Find it"}]
+    talk += [{"role": "user", "ts": rows[-1]["ts"] + 5, "content": [result, picture]}]
+    about = {"parentTaskId": "16", "workspace": "/work/shop"}
+    files = {"ui_messages.json": rows, "api_conversation_history.json": talk, "history_item.json": about}
+    write(tmp_path / "tasks/17", files)
+    assert bus.run(tmp_path / "tasks").warnings == []
+    assert bus.sql("SELECT messages, parent_conversation_id, project FROM conversations") == [(0, "16", "/work/shop")]
+    assert bus.sql("SELECT result FROM tool_calls WHERE tool_name = 'readFile'") == [("its text",)]
+    assert not any(b"UklGRg" in content for content in bus.raw().values())
+
+
+def test_a_sub_agent_in_a_copy_of_cursors_database_under_another_name(bus, tmp_path):
+    with closing(Database(tmp_path / "copy of cursor.db")) as database:
+        database.show("lead", (1, PROMPT, "Delegate"), (4, REPLY, "Done"), subComposerIds=["helper"])
+        database.show("helper", (2, PROMPT, "Look"), (3, REPLY, "Seen"))
+    assert bus.run(tmp_path / "copy of cursor.db").warnings == []
+    assert bus.sql("SELECT conversation_id, messages, parent_conversation_id FROM conversations ORDER BY 1") == [
+        ("helper", 0, "lead"),
+        ("lead", 2, None),
+    ]

@@ -20,7 +20,7 @@ _HOME = Home(
 FORMATS = (
     Format(
         task.SYSTEM,
-        version=1,
+        version=2,
         recognises=task.recognises,
         reader=task.Reader,
         is_log=True,

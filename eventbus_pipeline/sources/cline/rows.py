@@ -53,6 +53,7 @@ _HEADING = re.compile(r"^\[(\w+)\b[^\n]*?\] Result:\s*", re.MULTILINE)
 _ADDED = re.compile(r"\s*(?:<environment_details>|^# (?:Todo List|TODO LIST|task_progress))", re.MULTILINE)
 _FAILED = re.compile(r"The tool execution failed|The user denied this operation|Error executing|Skipping tool")
 _EXIT_CODE = re.compile(r"(?:Exit code:|with exit code) (-?\d{1,9})")
+_PICTURE = re.compile(r"(data:(image/[\w.+-]{1,30});base64,)[A-Za-z0-9+/=]*")
 _TO_THE_PERSON = (
     "attempt_completion",
     "ask_followup_question",
@@ -97,6 +98,13 @@ def whole_text(row: Json) -> str | None:
         if text.startswith(start):
             return text
     return None
+
+
+def without_pictures(row: Json) -> tuple[str, list[Json]]:
+    """The row's text, and the screenshots that stood within it. A command's output is left as it is."""
+    text, may_have_any = written(row.get("text")), kind_of(row) in ("browser_action_result", "mcp_server_response")
+    pictures = [{"kind": "image", "mime_type": kind} for _, kind in _PICTURE.findall(text)] if may_have_any else []
+    return _PICTURE.sub(r"\1", text) if pictures else text, pictures
 
 
 def call_of(kind: str, row: Json) -> tuple[str, str]:

@@ -97,7 +97,8 @@ class Reader(LogReader):
         return bool(pieces or tokens)
 
     def _pieces(self, becomes: Becomes | None, kind: str, row: Json, record_id: str) -> list[Piece]:
-        calls, text = self.memory.calls, written(row.get("text") or row.get("reasoning"))
+        text, pictures = rows.without_pictures(row)
+        calls, text = self.memory.calls, text if row.get("text") else written(row.get("reasoning"))
         match becomes:
             case Becomes.PROMPT:
                 return rows.prompt_of(row)
@@ -110,8 +111,8 @@ class Reader(LogReader):
                 calls.append(_Call(name, record_id))
                 return [Piece("tool_use", "assistant", arguments, {"name": name, "call_id": record_id})]
             case Becomes.OUTPUT if text and calls:
-                calls[-1].has_output = True
-                return [Piece("tool_result", "tool", text, {"name": calls[-1].name, "call_id": calls[-1].id})]
+                calls[-1].has_output, tool = True, {"name": calls[-1].name, "call_id": calls[-1].id}
+                return [Piece("tool_result", "tool", text, tool, attachments=pictures)]
             case Becomes.OUTPUT | Becomes.ASIDE | Becomes.FAILURE if text:
                 if becomes is Becomes.FAILURE and calls:
                     calls[-1].failed = True
@@ -134,9 +135,9 @@ class Reader(LogReader):
         for number, call in enumerate(memory.calls):
             result = results[number] if number < len(results) else None
             failed = call.failed or bool(result and result.failed)
-            if result and not call.has_output:
+            if (result or failed) and not call.has_output:
                 tool = present(name=call.name, call_id=call.id, is_error=failed or None)
-                pieces.append(Piece("tool_result", "tool", result.text, tool))
+                pieces.append(Piece("tool_result", "tool", result.text if result else "", tool))
             elif failed:
                 self._sink.note(Note(SYSTEM, memory.session, failed_call=call.id))
         memory.calls = []

@@ -22,7 +22,7 @@ from eventbus_pipeline.contract.json_input import (
 )
 from eventbus_pipeline.contract.wire import encode_line
 from eventbus_pipeline.sources.base import Extract, Store, present
-from eventbus_pipeline.sources.cline.rows import REQUEST, Json, kind_of
+from eventbus_pipeline.sources.cline.rows import REQUEST, Json, kind_of, without_pictures
 from eventbus_pipeline.sources.cline.task import KEY, VERSION, task_id
 from eventbus_pipeline.sources.stores import in_utf8, json_beside
 from eventbus_pipeline.storage.files import signature
@@ -71,6 +71,8 @@ def _completed(row: Json, talk: list[Json], models: list[Json]) -> Json:
     line = {name: value for name, value in row.items() if name not in _CHANGING}
     if images := as_list(row.get("images")):
         line["images"] = [as_string(image).partition(";")[0][:40] for image in images]
+    if (bare := without_pictures(row))[1]:
+        line["text"] = bare[0]
     if kind_of(row) == REQUEST:
         used = [
             use for use in models if as_count(use.get("ts")) <= as_count(row.get("ts")) + _CLOCK_SLACK_MS
@@ -78,7 +80,7 @@ def _completed(row: Json, talk: list[Json], models: list[Json]) -> Json:
         if used and "modelInfo" not in row:
             line["modelInfo"] = {"modelId": used[-1].get("model_id"), "providerId": used[-1].get("model_provider_id")}
         if sent := _message_after(row, talk, "user"):
-            line["sent"] = [block for block in map(_without_pictures, sent) if block]
+            line["sent"] = [block for block in map(_only_text, sent) if block]
             if counts := as_object(parsed(row.get("text"))):  # its `request` says the same
                 line["text"] = {name: value for name, value in counts.items() if name != "request"}
     elif row.get("partial") is True and (answer := _message_after(row, talk, "assistant")):
@@ -96,7 +98,7 @@ def _message_after(row: Json, talk: list[Json], role: str) -> list[Json]:
     return [{"type": "text", "text": content}] if isinstance(content, str) else list(map(as_object, as_list(content)))
 
 
-def _without_pictures(block: Json) -> Json:
+def _only_text(block: Json) -> Json:
     if block.get("type") == "tool_result" and isinstance(block.get("content"), list):
         return block | {"content": "\n".join(as_string(as_object(part).get("text")) for part in block["content"])}
     return {} if block.get("type") == "image" else block
