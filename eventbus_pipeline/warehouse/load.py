@@ -16,7 +16,7 @@ from eventbus_pipeline.storage.records import unrecorded
 from eventbus_pipeline.storage.run import Run
 from eventbus_pipeline.warehouse.database import ensure_database
 from eventbus_pipeline.warehouse.layout import Work, work_for
-from eventbus_pipeline.warehouse.publishing import clear_away
+from eventbus_pipeline.warehouse.publishing import clear_away, delete_retired
 from eventbus_pipeline.warehouse.small_tables import complete_and_publish
 from eventbus_pipeline.warehouse.state import ROW_TABLES, Files, State, load_state, sound_files
 
@@ -40,6 +40,7 @@ def reload_warehouse(folder: DataFolder) -> None:
 def _refresh(run: Run) -> int:
     folder = run.folder
     with workspace(folder, "warehouse", announce=True) as scratch:
+        delete_retired(folder)
         seals, state = _verified(run), load_state(folder)
         files = sound = sound_files(folder, state)
         if work := _work(folder, seals, state, sound):

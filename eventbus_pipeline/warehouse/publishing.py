@@ -82,6 +82,13 @@ def holding_files(folder: DataFolder, mode: int = fcntl.LOCK_SH) -> Iterator[Non
         os.close(descriptor)
 
 
+def delete_retired(folder: DataFolder) -> None:
+    """A while before `clear_away`: DuckDB lists a link as a file if it goes between two looks, and leads to one."""
+    for path in (folder / _RETIRED).glob("*/*"):
+        if path.stat().st_ctime_ns // 1000 < _now_us() - _GRACE_US:
+            path.unlink()
+
+
 def clear_away(folder: DataFolder, scratch: Path) -> None:
     """Take the next step with each file that the state no longer names, unless a command is reading."""
     named, home = {file.name for file in load_state(folder).files}, folder / HOME
@@ -89,14 +96,11 @@ def clear_away(folder: DataFolder, scratch: Path) -> None:
         (home / "index" / name).unlink()
     with suppress(BlockingIOError), holding_files(folder, fcntl.LOCK_EX | fcntl.LOCK_NB):
         for table in TABLES:
-            retired = folder / _RETIRED / table
-            for name in names_in(retired):
-                if (retired / name).stat().st_ctime_ns // 1000 < _now_us() - _GRACE_US:
-                    (home / table / name).unlink(missing_ok=True)
-                    (retired / name).unlink()
-            for name in set(names_in(home / table)) - named:
-                if not (home / table / name).is_symlink():
-                    _unlist(home / table / name, make_folder(retired) / name, scratch)
+            for path in (home / table / name for name in set(names_in(home / table)) - named):
+                if not path.exists():
+                    path.unlink()
+                elif not path.is_symlink():
+                    _unlist(path, make_folder(folder / _RETIRED / table) / path.name, scratch)
 
 
 def _unlist(file: Path, retired: Path, scratch: Path) -> None:

@@ -11,7 +11,7 @@ import duckdb
 import pytest
 
 from eventbus_pipeline.storage.folder import DataFolder
-from eventbus_pipeline.warehouse import publishing
+from eventbus_pipeline.warehouse import load, publishing
 from eventbus_pipeline.warehouse.query import connected
 from eventbus_pipeline_tests.project.test_stored_formats import unpack
 from eventbus_pipeline_tests.support.failing_disk import Killed, failing, unwritable
@@ -94,6 +94,23 @@ def test_an_analyst_keeps_the_state_that_a_query_began_in_until_its_files_go(bus
             turns_seen(early)
     bus.run()
     assert [len(list(bus.root.glob(f"warehouse/{name}/meaning/0*"))) for name in ("tables", "retired")] == [1, 0]
+
+
+def test_a_link_goes_only_some_time_after_its_file(bus, monkeypatch):
+    """Else DuckDB, which looks at each name twice, may list it and then fail to open it."""
+
+    def clear_away(folder, scratch):
+        leading = {path for path in bus.root.glob("warehouse/tables/*/*") if path.is_symlink() and path.exists()}
+        before = set(bus.root.glob("warehouse/tables/*/*"))
+        publishing.clear_away(folder, scratch)
+        gone.extend(path in leading for path in before - set(bus.root.glob("warehouse/tables/*/*")))
+
+    gone, growing = [], Growing(bus)
+    monkeypatch.setattr(publishing, "_GRACE_US", 0)
+    monkeypatch.setattr(load, "clear_away", clear_away)
+    for _ in range(4):
+        growing.write().bus.run()
+    assert (len(gone) > 3, any(gone)) == (True, False)
 
 
 def test_a_command_keeps_its_state_however_long_it_reads(bus, monkeypatch):
