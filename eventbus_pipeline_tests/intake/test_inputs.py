@@ -8,6 +8,7 @@ import pytest
 from eventbus_pipeline import EventBusError
 from eventbus_pipeline_tests.support.harness import lines, zipped
 from eventbus_pipeline_tests.support.inputs import action, chat, claude_line, event_line
+from eventbus_pipeline_tests.support.logs import ClaudeLog, CodexLog
 
 CHATS = [chat("c1", "Grüße 😀", "line one\r\nline two"), chat("c2", "later", start=1_741_000_000)]
 CLEAN = json.dumps(CHATS, ensure_ascii=False)
@@ -169,3 +170,20 @@ def test_the_data_folder_is_private_and_ignored_by_git(bus, tmp_path):
     assert {stat.S_IMODE(path.stat().st_mode) for path in [bus.root, *bus.root.rglob("*")] if path.is_dir()} == {0o700}
     subprocess.run(["git", "init", "-q"], cwd=tmp_path, check=True)
     assert subprocess.check_output(["git", "status", "--porcelain"], cwd=tmp_path, text=True) == "?? export.json\n"
+
+
+def test_a_log_whose_messages_are_all_of_an_unknown_type_is_no_success(bus):
+    said = {"timestamp": "2025-03-03T12:00:01Z", "type": "turn_v9", "payload": {"role": "user", "content": "Hello"}}
+    error = bus.refuse(CodexLog("new").text() + lines(said), "rollout.jsonl")
+    assert [(fault.code, "none is of a type" in fault.message) for fault in error.faults] == [
+        ("UNRECOGNIZED_INPUT", True)
+    ]
+
+
+@pytest.mark.parametrize("end", ["", "\n"])
+def test_a_line_of_several_megabytes_is_read_whole(bus, end):
+    text = "long " * 500_000
+    bus.drop(lines(event_line("evt_1", content=text), event_line("evt_2", content=text)).strip() + end, "events.jsonl")
+    (log := ClaudeLog("s")).turn(text, text)
+    bus.take(log.text().strip() + end, "s.jsonl")
+    assert [content == text for _, content in bus.said()] == [True] * 4

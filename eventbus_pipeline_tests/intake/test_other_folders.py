@@ -246,3 +246,31 @@ def test_what_was_erased_here_does_not_come_back_from_there(bus, other):
 def test_bare_day_files_warn_of_what_they_lack(bus, other):
     other.take([chat("a", "One")])
     assert [warning.code for warning in bus.run(other.root / "eventbus/daily").warnings] == ["LINES_ONLY"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "said"),
+    [
+        ('"previous_sha256":"', '"previous_sha256":"0', "mixes two states"),
+        ('"format":"claude_code"', '"format":"quill"', "quill"),
+        ('"head":"', '"head":"../', "a hash that is none"),
+        ('"head":"', '"continues":"ab","head":"', "lacks the start of a log"),
+    ],
+)
+def test_an_entry_there_that_cannot_be_right_is_named_and_the_rest_follows_once_it_is(bus, other, old, new, said):
+    other.take(log_of("first", "One"), "first.jsonl")
+    other.take(log_of("second", "Two"), "second.jsonl")
+    sound = (entry := other.root / "ledger/00000002.json").read_text()
+    entry.write_text(sound.replace(old, new))
+    bus.cli("link", other.root)
+    outcome = bus.cli("run", "--direct", "--keep-going")
+    assert (outcome.code, said in outcome.err, "Two" in texts(bus)) == (1, True, False)
+    entry.write_text(sound)
+    bus.run()
+    assert (texts(bus), status(bus)["ok"]) == (texts(other), True)
+
+
+def test_a_folder_in_the_middle_of_an_erasure_waits(bus, other):
+    other.take(log_of("s", "One"), "s.jsonl")
+    (other.root / "erasing").mkdir()
+    assert ([warning.code for warning in bus.run(other.root).warnings], bus.said()) == (["COPY_INCOMPLETE"], [])

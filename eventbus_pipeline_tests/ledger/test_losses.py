@@ -3,15 +3,16 @@
 import shutil
 import sqlite3
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
-from eventbus_pipeline import EventBusError, rebuild, verify
+from eventbus_pipeline import EventBusError, Publisher, rebuild, verify
 from eventbus_pipeline.ledger.batches import BatchReader, Frame, writing_batch
 from eventbus_pipeline.ledger.entry import read_entry
 from eventbus_pipeline.sources import FORMATS
 from eventbus_pipeline.storage.folder import DataFolder
-from eventbus_pipeline_tests.support.inputs import DAY, T0, chat
+from eventbus_pipeline_tests.support.inputs import DAY, T0, chat, trace_event
 from eventbus_pipeline_tests.support.library import answers
 
 FIRST = [chat("a", "one", "two"), chat("b", "three", start=T0 + DAY)]
@@ -130,3 +131,24 @@ def test_what_a_newer_reader_has_read_is_refused(bus, monkeypatch):
         assert bus.run().counters.files_read_again == 2
     (fault,) = bus.refuse([chat("c", "five")]).faults
     assert f"chatgpt_export.v{found.version + 1}" in fault.message
+
+
+def test_a_newer_reader_reads_what_is_sound_in_raw_and_withdraws_nothing_of_the_rest(bus, monkeypatch):
+    before = answers(bus)
+    garble(next(bus.root / name for name, content in bus.raw().items() if b"three" in content))
+    monkeypatch.setitem(FORMATS, "chatgpt_export", replace(FORMATS["chatgpt_export"], version=99))
+    first, second = bus.run(), bus.run()
+    assert [(codes(run), run.counters.files_read_again) for run in (first, second)] == [
+        (["MANIFEST_MISMATCH"], 1),
+        (["MANIFEST_MISMATCH"], 0),
+    ]
+    assert answers(bus) == before
+
+
+@pytest.mark.parametrize("harm", [Path.unlink, garble])
+def test_a_lost_journal_whose_extract_is_lost_too_is_not_begun_anew(bus, harm):
+    Publisher(bus.root).trace_event(trace_event(0))
+    bus.run()
+    shutil.rmtree(bus.root / "journal")
+    harm(next(bus.root.glob("raw/journal/*")))
+    assert "backup" in faults_of(lambda: Publisher(bus.root).trace_event(trace_event(0)))[0].remediation

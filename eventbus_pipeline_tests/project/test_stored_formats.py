@@ -9,12 +9,14 @@ is by release 0.2, with its inbox, `state` and warehouse: grown logs, a waiver, 
 """
 
 import shutil
+import sqlite3
 import zipfile
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
-from eventbus_pipeline import Publisher, rebuild, verify
+from eventbus_pipeline import Publisher, UnknownVersionError, rebuild, verify
 from eventbus_pipeline_tests.support.harness import Bus, lines
 from eventbus_pipeline_tests.support.inputs import event_line, trace_event
 from eventbus_pipeline_tests.support.library import answers
@@ -118,3 +120,18 @@ def test_a_backup_without_batches_restores_the_same_ids_and_the_right_views(bus,
     assert (bus.sql(but_that), ids_of(bus) >= ids_of(fresh)) == (fresh.sql(but_that), True)
     unpack("v1_logs", other, (*BACKUP, "run_records")).run()
     assert (answers(other), ids_of(other)) == (answers(fresh), ids_of(fresh))
+
+
+@pytest.mark.parametrize("name", ["journal/journal.sqlite", "state/ledger.sqlite", "state/keys/*", "projects.toml"])
+def test_a_newer_version_of_a_file_that_is_no_json_is_refused_by_name(bus, name):
+    Publisher(bus.root).trace_event(trace_event(0))
+    bus.run()
+    if name.endswith(".sqlite"):
+        with closing(sqlite3.connect(bus.root / name)) as database:
+            database.execute("PRAGMA user_version = 9")
+    elif name.endswith(".toml"):
+        (bus.root / name).write_text('schema_version = "projects.v9"')
+    else:
+        next(bus.root.glob(name)).rename(next(bus.root.glob(name)).with_suffix(".v9"))
+    with pytest.raises(UnknownVersionError, match=r"\.v9"):
+        bus.take(lines(event_line()), "later.jsonl")

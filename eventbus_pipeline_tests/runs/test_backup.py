@@ -70,3 +70,21 @@ def test_a_backup_that_is_killed_is_one_of_an_earlier_state(bus, other):
         assert json.loads(other.cli("status", "--format", "json").out)["faults"] == []
         assert (bus.cli("backup", other.root).code, other.files("ledger")) == (0, bus.files("ledger"))
     assert 20 < number < 190
+
+
+def test_what_was_taken_away_since_does_not_return_with_a_restore(bus, other, tmp_path):
+    (tool := tmp_path / "tool").mkdir()
+    (log := ClaudeLog("s1")).turn("First", "Yes")
+    (tool / "s1.jsonl").write_text('{"type": "user", "mess\n' + log.text())
+    (bus.root / "prices.toml").parent.mkdir(exist_ok=True)
+    (bus.root / "prices.toml").write_text("")
+    bus.cli("link", tool)
+    bus.cli("run", "--direct", "--keep-going")
+    bus.cli("backup", other.root)
+    kept = [other.root / "prices.toml", other.root / "inbox/tool", next(other.root.glob("held_back/*"))]
+    assert [path.exists() for path in kept] == [True] * 3
+    (tool / "s1.jsonl").write_text(log.text())
+    bus.run()
+    (bus.root / "prices.toml").unlink()
+    (bus.root / "inbox/tool").unlink()
+    assert (bus.cli("backup", other.root).code, [path.exists() for path in kept]) == (0, [False] * 3)
