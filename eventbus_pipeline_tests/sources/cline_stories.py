@@ -129,6 +129,22 @@ def a_session_of_the_cli_and_its_fork():
     return Story(files, {first: ["Test it", "It fails"], fork: ["Why?"]}, {first: (20, 10, 0, 6)}, rows)
 
 
+def a_sub_agent_of_the_cli_and_an_attached_file():
+    lead, file = f"{T0 + 80}000_c", {"type": "file", "path": "notes.md", "content": "Its text"}
+    asked = message("f", 81, "user", [{"type": "text", "text": "Sum it up"}, file])
+    helping = (message("g", 82, "user", "Read it"), message("h", 83, "assistant", "Read", **_USED))
+    files = {
+        f"{lead}.messages.json": session(lead, asked, message("i", 84, "assistant", "Short", **_USED)),
+        f"{lead}__helper.messages.json": session(f"{lead}__helper", *helping) | {"agent": "subagent"},
+    }
+    rows = {
+        ABOUT: [(None, None, None), (None, None, lead)],
+        "SELECT content FROM events WHERE mine AND content_type = 'attachment'": [("Its text",)],
+    }
+    said = {lead: ["Sum it up", "Short"], f"{lead}__helper": []}
+    return Story(files, said, dict.fromkeys(said, (10, 5, 0, 3)), rows)
+
+
 ODD = task("t#", *BUSY[:2], *BUSY[3:5], BUSY[7])
 ODD_SESSION = [session("s#", *MESSAGES[:3]), manifest("s#", title="t")]
 STORIES = {
@@ -138,5 +154,6 @@ STORIES = {
         a_restored_checkpoint_sums_up_requests_of_which_one_was_seen,
         a_screenshot_a_failed_edit_and_a_command_that_fails_after_its_output,
         a_session_of_the_cli_and_its_fork,
+        a_sub_agent_of_the_cli_and_an_attached_file,
     )
 }

@@ -144,6 +144,17 @@ def test_a_transcript_without_times_is_read_however_it_was_saved(bus, saved):
     assert bus.said() == [("user", "Look\n  here"), ("assistant", "Seen")]
 
 
+def test_the_transcript_of_a_sub_agent_is_known_by_its_folder(bus):
+    told = {"lead/lead.jsonl": "Delegate", "lead/subagents/helper.jsonl": "Look"}
+    files = {name: lines(cursor.asked(text), cursor.spoken("assistant", "Yes")) for name, text in told.items()}
+    write(bus.root / "inbox/agent-transcripts", files)
+    bus.run()
+    assert bus.sql("SELECT conversation_id, messages, parent_conversation_id FROM conversations ORDER BY 1") == [
+        ("helper", 0, "lead"),
+        ("lead", 2, None),
+    ]
+
+
 def test_a_session_whose_first_key_is_messages_is_no_list_of_the_door(bus):
     session = cline.session("s", cline.message("a", 1, "user", "One"))
     bus.take({"messages": None} | session, "s.messages.json")

@@ -89,8 +89,22 @@ def changes_with_an_edit_a_rewrite_and_an_answer_that_waits():
     return Story(files, {"vs-changes": said}, {"vs-changes": (40, 0, 0, 6)})
 
 
+def an_answer_that_fails_and_the_button_that_tries_again():
+    asks = {"kind": "confirmation", "title": "Continue to iterate?"}
+    failed = request("vs-failed", 21, "Go on", "So far", asks, result={"errorDetails": {"message": "Rate limited"}})
+    again = request("vs-again", 22, "Try Again", "All of it", confirmation="Try Again")
+    hidden = "SELECT content_type, content LIKE '%Rate limited%' FROM events WHERE mine AND hidden AND content <> ''"
+    rows = {f"{hidden} ORDER BY place": [("confirmation", False), ("error", True), ("text", False)]}
+    files = {"vs-fails.json": chat("vs-fails", failed, again, second=20)}
+    return Story(files, {"vs-fails": ["Go on", "So far", "All of it"]}, {"vs-fails": (10, 0, 0, 3)}, rows)
+
+
 ODD = [chat("c#", BUSY), *CHANGES[:1], *CHANGES[3:4], *CHANGES[6:8]]
 STORIES = {
     story.__name__: story()
-    for story in (a_whole_chat_with_calls_and_its_export, changes_with_an_edit_a_rewrite_and_an_answer_that_waits)
+    for story in (
+        a_whole_chat_with_calls_and_its_export,
+        changes_with_an_edit_a_rewrite_and_an_answer_that_waits,
+        an_answer_that_fails_and_the_button_that_tries_again,
+    )
 }
