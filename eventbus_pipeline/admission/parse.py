@@ -48,14 +48,17 @@ class _ChunkReader:
     def read_log(self, file: BinaryIO) -> None:
         chunk, reader, sink = self._chunk, self._reader, self._sink
         offset, number = memories.resume(chunk, reader, self._parsed) if isinstance(reader, LogReader) else (0, 1)
+        parsed, new_from = self._parsed, 0 if chunk.input.is_retained else self._starts[-1]
         for extent, data in self._records_of_log(file, offset, number):
             if not data.isspace() or self._is_too_long(extent):
                 self._read(extent, data)
+            if extent.offset < new_from:  # an earlier run has told of this line
+                parsed.warnings, parsed.recovered, parsed.surrogates = {}, 0, 0
             number = extent.line + data.endswith(b"\n")
         if isinstance(reader, LogReader):
-            memories.draft(chunk, reader, self._parsed, number)
+            memories.draft(chunk, reader, parsed, number)
             reader.finish()
-        if sink.unread_speech is not None and not self._parsed.events + self._parsed.repeated:
+        if sink.unread_speech is not None and not parsed.events + parsed.repeated:
             sink.line, message = sink.unread_speech, "The log holds messages, and none is of a type that is known."
             sink.reject(Code.UNRECOGNIZED_INPUT, message, scope=chunk.input.snapshot.head)
 

@@ -16,6 +16,7 @@ from eventbus_pipeline.sources import FORMATS
 from eventbus_pipeline_tests.support.harness import as_bytes, zipped
 from eventbus_pipeline_tests.support.inputs import DAY, T0, chat
 from eventbus_pipeline_tests.support.library import FILES, answers
+from eventbus_pipeline_tests.support.logs import ClaudeLog
 
 LOGS = sorted(name for name in FILES if name.endswith(".jsonl") and name.startswith(("claude", "codex", "pi/")))
 SAVED = sorted(name for name in FILES if "tool-results" in name)
@@ -111,3 +112,15 @@ def test_rebuild(bus, other, tmp_path, monkeypatch, seed):
         assert health(bus) == health(other), step
         shutil.rmtree(other.root / "state")
     assert bus.events()
+
+
+@pytest.mark.parametrize("remembered_from", [0, 10**9])
+def test_a_log_that_grows_warns_only_of_its_new_lines(bus, monkeypatch, remembered_from):
+    monkeypatch.setattr(memories, "_WORTH_REMEMBERING_BYTES", remembered_from)
+    log, told = ClaudeLog("s"), []
+    for fields in ({"timestamp": None}, {}, {"timestamp": None}):
+        log.user("Go on")
+        log.reply("Yes", **fields)
+        record = bus.take(log.text(), "s.jsonl")
+        told.append((record.counters.timestamps_recovered, [warning.line for warning in record.warnings]))
+    assert told == [(1, [2]), (0, []), (1, [6])]
