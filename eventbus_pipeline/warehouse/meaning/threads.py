@@ -34,14 +34,19 @@ def order_conversation(rows: list[Row], events: dict[str, Decided], head: str | 
                 event.on_latest_branch = node in branch or said.stand_in is not None
                 if said.resumes_at is not None and not event.parent_event_id:
                     event.parent_event_id = min(parents[node], default=None)
-                ranked.append((keys[node], best.record_id if is_tree else "", event.key, event))
+                ranked.append((keys[node], best.record_id if is_tree else "", _choice(best), event.key, event))
     ranked.sort()  # no two have the same `key`, so the events themselves are never compared
     position = 0
-    for place, (_, _, _, event) in enumerate(ranked, 1):
+    for place, (*_, event) in enumerate(ranked, 1):
         event.place = place
         if event.best.is_speech:
             event.position = position = position + 1
     return last
+
+
+def _choice(row: Row) -> int:
+    """Of several replies to one traced call."""
+    return row.facts.exchanged.choice if row.facts and row.facts.exchanged else 0
 
 
 def _graph(rows: list[Row], events: dict[str, Decided]) -> tuple[dict[str, Row], dict[str, list[str]]]:
@@ -117,7 +122,7 @@ def _branch(nodes: dict[str, Row], parents: dict[str, list[str]], keys: dict[str
     """The head, else the latest message, with all before it and whatever follows it that is no message."""
     if head not in nodes:
         ends = [node for node, row in nodes.items() if (row.is_speech or row.said.moves_head) and not row.said.stand_in]
-        head = max(ends or nodes, key=lambda node: (keys[node], nodes[node].record_id))
+        head = max(ends or nodes, key=lambda node: (keys[node], nodes[node].record_id, -_choice(nodes[node])))
     branch, tail = _ancestry(head, parents), {head}
     for node in keys if len(branch) < len(nodes) else ():
         if node not in branch and not nodes[node].is_speech and not tail.isdisjoint(parents[node]):
