@@ -117,7 +117,7 @@ def _judge_key(history: list[KeyRow], offers: list[_Offer], rereading: Rereading
             if has_other_text or (line.flags & _IMPORTED and row.facts != line.facts):
                 verdict.conflicting.append(number)
         elif (row.text, row.facts) not in said:
-            has_line_text = not has_other_text and not (line.flags | row.flags) & _MARKED_UP
+            has_line_text = not has_other_text and line.flags == row.flags and not row.flags & _MARKED_UP
             is_revision = has_other_text and bool(texts) and row.text not in texts
             is_note = bool(row.flags & _NOTE)
             verdict.later.append(LaterReading(number, is_note, line.conversation, has_line_text, is_revision))

@@ -72,9 +72,11 @@ class Flag(IntFlag):
     NOTE = 4
     RECORD = 8
     WITHDRAWAL = 16
+    REPLY = 32
+    """Some markup is taken off replies alone."""
 
 
-_MARKED_UP = int(Flag.MARKED_UP)
+_MARKED_UP, _REPLY = int(Flag.MARKED_UP), int(Flag.REPLY)
 
 
 def key_of(event_id: str) -> bytes:
@@ -106,7 +108,7 @@ def event_row(e: Event, source: int, serial: int = LINE_SERIAL, text: int | None
         origin_key(e) if facts else 0,
         source,
         serial,
-        _MARKED_UP if e.citations or (facts and facts.shown is not None) else 0,
+        _MARKED_UP if e.citations or (facts and facts.shown is not None) else _REPLY if e.role == "assistant" else 0,
     )
 
 

@@ -28,7 +28,7 @@ _RECORD_ROW = np.dtype([(name, "<i8") for name in RecordRow._fields])
 Rows = NDArray[np.void]
 Mask = NDArray[np.bool_]
 
-_VERSION = 1
+_VERSION = 2
 _FOLDER = "state/keys"
 _NAME = re.compile(r"(\d{8})-(\d{8})-([0-9a-f]{16})-([0-9a-f]{16})\.v(\d+)")
 _ROWS_AT_ONCE = 1 << 17
@@ -65,12 +65,12 @@ class Keys:
         return self._files[-1].last if self._files else 0
 
     def _adopt(self, path: Path) -> None:
-        """Use the file if it is sound and comes next. Else it is left from a crash or from another ledger."""
+        """Use the file if it is sound and comes next. Else a crash, another ledger or an old release left it."""
         if found := _NAME.fullmatch(path.name):
             first, last, version = int(found[1]), int(found[2]), int(found[5])
             if version > _VERSION:
                 raise UnknownVersionError(unknown_version(f"keys.v{version}", f"keys.v{_VERSION}", _FOLDER))
-            follows = first == self._covered + 1 and last >= self._ledger.started_over_at
+            follows = version == _VERSION and first == self._covered + 1 and last >= self._ledger.started_over_at
             if follows and (self._ledger.hash_at(last) or "")[:16] == found[3] and _checksum(path) == found[4]:
                 self._files.append(_File(first, last, path, path.stat().st_size))
                 return

@@ -9,6 +9,7 @@ import pytest
 
 from eventbus_pipeline import rebuild, verify
 from eventbus_pipeline.admission import memories
+from eventbus_pipeline.admission.sink import SpillSink
 from eventbus_pipeline.contract.ids import event_id
 from eventbus_pipeline.sources import FORMATS
 from eventbus_pipeline.warehouse import families
@@ -108,3 +109,25 @@ def test_upgrade_and_ids_one_run_puts_right_whatever_older_readers_did(library, 
     rebuild(bus.days(), data=bus.root)
     verify(data=bus.root, deep=True)
     assert (bus.files(), answers(bus)) == (sound, answers(library))
+
+
+@pytest.mark.parametrize(
+    ("text", "wrong"),
+    [("Here: :::writing", {"role": "system"}), ("Al", None)],
+    ids=["a reply with markup had another role", "the first choice was missed"],
+)
+def test_upgrade_where_an_older_reader_was_wrong_about_one_reply(bus, other, monkeypatch, text, wrong):
+    def event(sink, event):
+        is_it = event.role == "assistant" and event.content.startswith(text)
+        return (is_it and not wrong) or sound(sink, msgspec.structs.replace(event, **wrong) if is_it else event)
+
+    files, sound = {name: data for name, data in FILES.items() if f'"{text}'.encode() in data}, SpillSink.event
+    with monkeypatch.context() as older:
+        older.setattr(SpillSink, "event", event)
+        for name, found in list(FORMATS.items()):
+            older.setitem(FORMATS, name, replace(found, version=found.version - 1))
+        fill(bus, files)
+    fill(other, files)
+    assert answers(bus) != answers(other)
+    bus.run()
+    assert answers(bus) == answers(other)
