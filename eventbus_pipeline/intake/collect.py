@@ -164,6 +164,8 @@ class Collector:
                     found.inputs.append(Input(name, snapshot))
                 else:
                     self._member(Member(name, Kind.EXPECTED, extract.lines), path, found)
+                    if found.warnings and found.warnings[-1].source_uri == name:
+                        stamps[name] = ""  # so that the next run warns too
         except EventBusError as error:
             found.faults.append(self._placed(error.faults[0], path, origin))
         if not stamps and not found.faults:

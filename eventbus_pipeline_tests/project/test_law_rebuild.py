@@ -124,3 +124,9 @@ def test_a_log_that_grows_warns_only_of_its_new_lines(bus, monkeypatch, remember
         record = bus.take(log.text(), "s.jsonl")
         told.append((record.counters.timestamps_recovered, [warning.line for warning in record.warnings]))
     assert told == [(1, [2]), (0, []), (1, [6])]
+
+
+def test_a_half_line_in_an_extract_is_named_by_every_run(bus):
+    name = next(name for name in FILES if name.endswith("run-0/session.jsonl"))
+    bus.drop(FILES[name][:-9], name)
+    assert [[warning.code for warning in bus.run().warnings] for _ in range(2)] == [["LINE_INCOMPLETE"]] * 2
