@@ -11,9 +11,9 @@ from eventbus_pipeline.admission.attribution import take_out_erased
 from eventbus_pipeline.admission.chunks import Chunk
 from eventbus_pipeline.admission.records import Records
 from eventbus_pipeline.contract.errors import EventBusError
+from eventbus_pipeline.contract.utf8 import as_utf8
 from eventbus_pipeline.filters.rules import filter_of, texts_to_keep_out
 from eventbus_pipeline.filters.texts import Texts, between_values
-from eventbus_pipeline.intake.decode import as_utf8
 from eventbus_pipeline.intake.recognise import framing_of, head_of, recognise
 from eventbus_pipeline.intake.snapshot import Input, name_of
 from eventbus_pipeline.intake.split import LINES, WHOLE

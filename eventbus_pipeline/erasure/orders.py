@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 from eventbus_pipeline.analysis.filters import Filters, on_conversations
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, invalid_argument
 from eventbus_pipeline.contract.readings import conversation_key
+from eventbus_pipeline.contract.utf8 import as_utf8
 from eventbus_pipeline.erasure.frames import concerned_by
 from eventbus_pipeline.erasure.secrets import find_secrets, open_secrets, secret_named
 from eventbus_pipeline.filters.conversations import mark
 from eventbus_pipeline.filters.rules import Erased, filter_path, read_erased
 from eventbus_pipeline.filters.texts import SHORTEST_BYTES, rule_for
-from eventbus_pipeline.intake.decode import as_utf8
 from eventbus_pipeline.intake.other_ledger import erasures_not_applied
 from eventbus_pipeline.ledger.held_back import erasure_key
 from eventbus_pipeline.ledger.index import Ledger

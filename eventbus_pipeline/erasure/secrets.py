@@ -10,11 +10,11 @@ from eventbus_pipeline.admission.recover import mending
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.readings import Noted
 from eventbus_pipeline.contract.times import iso, now_ms
+from eventbus_pipeline.contract.utf8 import as_utf8
 from eventbus_pipeline.erasure.found_secrets import FOUND, Scan, Secret, harmless
 from eventbus_pipeline.erasure.frames import FrameAt, frames_in_tasks, said_in
 from eventbus_pipeline.filters.scanner import PACKAGE, load_scanner, scan
 from eventbus_pipeline.filters.texts import Texts, between_values
-from eventbus_pipeline.intake.decode import as_utf8
 from eventbus_pipeline.intake.split import WHOLE
 from eventbus_pipeline.ledger.batches import BatchReader
 from eventbus_pipeline.ledger.entry import Snapshot, read_entry

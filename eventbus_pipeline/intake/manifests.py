@@ -8,7 +8,7 @@ from pathlib import Path
 import msgspec
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
-from eventbus_pipeline.intake.decode import as_utf8
+from eventbus_pipeline.contract.utf8 import as_utf8
 
 _LARGEST_BYTES = 1 << 20
 

@@ -14,9 +14,9 @@ import msgspec
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.json_input import ANY, MalformedError, check_depth, decode
+from eventbus_pipeline.contract.utf8 import as_utf8
 from eventbus_pipeline.intake.copy import Copy
 from eventbus_pipeline.intake.debris import salvage
-from eventbus_pipeline.intake.decode import as_utf8
 from eventbus_pipeline.intake.find import Kind
 from eventbus_pipeline.intake.recognise import framing_of, head_of, recognise
 from eventbus_pipeline.intake.split import LINES, WHOLE, split

@@ -15,7 +15,7 @@ from eventbus_pipeline.contract.producers import agent_actions, realtime
 from eventbus_pipeline.contract.producers.base import Circumstances, Json, Submission
 from eventbus_pipeline.contract.producers.registry import CONTRACTS, as_replayed, check_time
 from eventbus_pipeline.contract.times import Window
-from eventbus_pipeline.intake.decode import as_utf8
+from eventbus_pipeline.contract.utf8 import as_utf8
 from eventbus_pipeline.ledger.index import Ledger
 from eventbus_pipeline.ledger.journal import Journal, transaction
 from eventbus_pipeline.settings import MB, Settings

@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 import pyarrow as pa
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, UnknownVersionError, unknown_version
-from eventbus_pipeline.intake.decode import as_utf8
+from eventbus_pipeline.contract.utf8 import as_utf8
 from eventbus_pipeline.warehouse.parquet import table_of, write_table
 from eventbus_pipeline.warehouse.state import OWN_PROJECTS, Checkout
 

@@ -12,8 +12,8 @@ import zstandard
 
 from eventbus_pipeline import EventBusError
 from eventbus_pipeline.contract.json_input import ANY, MalformedError, check_depth, decode
+from eventbus_pipeline.contract.utf8 import as_utf8
 from eventbus_pipeline.intake import split as splitting
-from eventbus_pipeline.intake.decode import as_utf8
 from eventbus_pipeline.intake.find import Kind
 from eventbus_pipeline.intake.unpack import Unpacker
 from eventbus_pipeline.settings import Settings

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault, UnknownVersionError, unknown_version
 from eventbus_pipeline.contract.times import as_day, start_ms
-from eventbus_pipeline.intake.decode import as_utf8
+from eventbus_pipeline.contract.utf8 import as_utf8
 from eventbus_pipeline.storage.folder import OWN_PRICES
 from eventbus_pipeline.warehouse.prices.rates import Rate, model_and_tariff
 
