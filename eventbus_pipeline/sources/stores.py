@@ -9,20 +9,13 @@ from typing import Any
 
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.json_input import ANY, MalformedError, as_list, decode
+from eventbus_pipeline.contract.utf8 import in_utf8
 from eventbus_pipeline.contract.wire import encode_line
 from eventbus_pipeline.sources.base import Extract, Sink, present
 
 SQLITE_START = b"SQLite format 3\0"
 
 _BUSY_SECONDS = 10
-_MARKS = {b"\xff\xfe\0\0": "utf-32", b"\0\0\xfe\xff": "utf-32", b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}
-
-
-def in_utf8(data: bytes) -> bytes:
-    """Without a byte-order mark. The texts of stores begin with ASCII, so a zero byte tells UTF-16 that has none."""
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    encoding = encoding or {0: "utf-16-be", 1: "utf-16-le"}.get(data[:2].find(0) if data[:2].strip(b"\0") else -1)
-    return (data.decode(encoding, "replace").encode() if encoding else data).removeprefix(b"\xef\xbb\xbf")
 
 
 def record_of(record_id: str | None, data: bytes) -> dict[str, Any]:

@@ -135,6 +135,8 @@ def test_the_folder_that_a_tools_variable_names_is_not_opened_before_its_first_l
     [
         lambda records: lines(*records).replace("\n", "\r"),
         lambda records: json.dumps(records),
+        lambda records: "\ufeff\ufeff" + lines(*records),
+        lambda records: lines(*records).encode("utf-32-le"),
         lambda records: json.dumps(records, indent=2).replace("\n", "\r\n"),
         lambda records: "\n".join(json.dumps(record, indent=2) for record in records),
     ],

@@ -20,11 +20,12 @@ from eventbus_pipeline.contract.json_input import (
     decode,
     parsed,
 )
+from eventbus_pipeline.contract.utf8 import in_utf8
 from eventbus_pipeline.contract.wire import encode_line
 from eventbus_pipeline.sources.base import Extract, Store, present
 from eventbus_pipeline.sources.cline.rows import REQUEST, Json, kind_of, without_pictures
 from eventbus_pipeline.sources.cline.task import KEY, VERSION, task_id
-from eventbus_pipeline.sources.stores import in_utf8, json_beside
+from eventbus_pipeline.sources.stores import json_beside
 from eventbus_pipeline.storage.files import signature
 
 _BESIDE = ("api_conversation_history.json", "task_metadata.json", "history_item.json")

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from eventbus_pipeline.contract.json_input import as_object
+from eventbus_pipeline.contract.utf8 import in_utf8
 from eventbus_pipeline.contract.wire import encode_line
 from eventbus_pipeline.sources.base import Extract, Store
 from eventbus_pipeline.sources.cursor.transcript import KEY, header_for, recognises, time_in
-from eventbus_pipeline.sources.stores import in_utf8
 from eventbus_pipeline.storage.files import signature
 
 _AS_TEXT = re.compile(r"(^|/)agent-transcripts/([^/]+/)?[^/]+\.txt$", re.IGNORECASE)

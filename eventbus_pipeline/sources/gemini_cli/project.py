@@ -8,9 +8,10 @@ from pathlib import Path
 
 from eventbus_pipeline.contract.json_input import as_list, as_object, as_text
 from eventbus_pipeline.contract.readings import Note
+from eventbus_pipeline.contract.utf8 import in_utf8
 from eventbus_pipeline.sources.base import Extract, Store
 from eventbus_pipeline.sources.folder_notes import extract_of
-from eventbus_pipeline.sources.stores import in_utf8, json_beside
+from eventbus_pipeline.sources.stores import json_beside
 from eventbus_pipeline.storage.files import signature
 
 SYSTEM = "gemini_cli"

@@ -7,9 +7,10 @@ from pathlib import Path
 from eventbus_pipeline.contract.errors import Code, EventBusError, Fault
 from eventbus_pipeline.contract.ids import sha_key
 from eventbus_pipeline.contract.json_input import as_count, as_object
+from eventbus_pipeline.contract.utf8 import in_utf8
 from eventbus_pipeline.sources.base import Extract
 from eventbus_pipeline.sources.opencode.extract import Message, Record, Session, extracts_of
-from eventbus_pipeline.sources.stores import in_utf8, record_of
+from eventbus_pipeline.sources.stores import record_of
 from eventbus_pipeline.storage.files import signature
 
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from eventbus_pipeline.contract.readings import Note
+from eventbus_pipeline.contract.utf8 import in_utf8
 from eventbus_pipeline.sources.base import Extract, Store
 from eventbus_pipeline.sources.folder_notes import extract_of
 from eventbus_pipeline.sources.pi.entries import SYSTEM
-from eventbus_pipeline.sources.stores import in_utf8
 from eventbus_pipeline.storage.files import blocks, signature
 
 _RUN = re.compile(r"(^|/)run-\d+/session\.jsonl$", re.IGNORECASE)
