@@ -11,7 +11,7 @@ from eventbus_pipeline.admission.attribution import take_out_erased
 from eventbus_pipeline.admission.chunks import Chunk
 from eventbus_pipeline.admission.records import Records
 from eventbus_pipeline.contract.errors import EventBusError
-from eventbus_pipeline.contract.utf8 import as_utf8
+from eventbus_pipeline.contract.utf8 import in_utf8
 from eventbus_pipeline.filters.rules import filter_of, texts_to_keep_out
 from eventbus_pipeline.filters.texts import Texts, between_values
 from eventbus_pipeline.intake.recognise import framing_of, head_of, recognise
@@ -59,7 +59,7 @@ def edits_for(task: Filtering, path: Path, start: int = 0) -> Records | None:
     texts = texts_to_keep_out(task.folder, _pieces(path, start, snapshot.framing), mask=task.mask, is_json=is_json)
     holds_text = bool(texts) and any(texts.places(p, is_json=is_json) for p in _pieces(path, start, snapshot.framing))
     for extent, data in records.read(records.extents) if holds_text else ():
-        plain = _as_utf8(data) if snapshot.framing == WHOLE else data
+        plain = in_utf8(data) if snapshot.framing == WHOLE else data
         if (edited := _without_texts(plain, texts, snapshot, is_json)) != plain:
             records.edits[extent.offset] = edited
     if task.asks_reader and filter_of(task.folder).sieve():
@@ -73,13 +73,7 @@ def edits_for(task: Filtering, path: Path, start: int = 0) -> Records | None:
 def _pieces(path: Path, start: int, framing: str) -> Iterator[bytes]:
     with path.open("rb") as file:
         file.seek(start)
-        yield from [_as_utf8(file.read())] if framing == WHOLE else between_values(blocks(file))
-
-
-def _as_utf8(data: bytes) -> bytes:
-    with suppress(EventBusError):
-        return b"".join(as_utf8([data]))
-    return data
+        yield from [in_utf8(file.read())] if framing == WHOLE else between_values(blocks(file))
 
 
 def _without_texts(data: bytes, texts: Texts, snapshot: Snapshot, is_json: bool) -> bytes:

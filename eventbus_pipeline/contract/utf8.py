@@ -17,30 +17,25 @@ _MARKS = (
 _ZEROS = {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}
 
 
-def _unmarked(head: bytes) -> tuple[bytes, str]:
+def as_utf8(blocks: Iterable[bytes], *, may_be_cut: bool = False) -> Iterator[bytes]:
+    """The first block must hold the file's first bytes whole. UTF-8 is passed on unchecked, for the parser to judge."""
+    rest = iter(blocks)
+    head = next(rest, b"")
     zeros = "".join("x" if byte else "0" for byte in head[:4])
     mark, encoding = next((m for m in _MARKS if head.startswith(m[0])), (b"", _ZEROS.get(zeros, "utf-8")))
     while mark and head.startswith(mark):
         head = head[len(mark) :]
-    return head, encoding
-
-
-def in_utf8(data: bytes) -> bytes:
-    """For bytes that may end anywhere, such as a file's start or a file that is being written."""
-    data, encoding = _unmarked(data)
-    return data if encoding == "utf-8" else data.decode(encoding, "replace").encode()
-
-
-def as_utf8(blocks: Iterable[bytes]) -> Iterator[bytes]:
-    """The first block must hold the file's first bytes whole. UTF-8 is passed on unchecked, for the parser to judge."""
-    rest = iter(blocks)
-    head, encoding = _unmarked(next(rest, b""))
     if encoding == "utf-8":
         yield from chain([head], rest)
         return
     try:
-        for text in codecs.iterdecode(chain([head], rest), encoding, "surrogatepass"):
+        for text in codecs.iterdecode(chain([head], rest), encoding, "replace" if may_be_cut else "surrogatepass"):
             yield text.encode("utf-8", "surrogatepass")
     except UnicodeDecodeError as error:
         message = f"The file begins as {encoding.upper()} but does not go on so ({error.reason}): it may be cut off."
         raise EventBusError(Fault(Code.MALFORMED_INPUT, message)) from None
+
+
+def in_utf8(data: bytes) -> bytes:
+    """For bytes that may end anywhere, such as a file's start or a file that is being written."""
+    return b"".join(as_utf8([data], may_be_cut=True))

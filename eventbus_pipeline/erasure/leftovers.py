@@ -7,6 +7,7 @@ from pathlib import Path
 from eventbus_pipeline.admission.filtering import filtered_file
 from eventbus_pipeline.admission.kept_copies import all_copies
 from eventbus_pipeline.contract.producers.base import Stored
+from eventbus_pipeline.contract.utf8 import as_utf8
 from eventbus_pipeline.filters.texts import Texts, between_values
 from eventbus_pipeline.ledger import raw
 from eventbus_pipeline.ledger.batches import BATCHES
@@ -70,7 +71,8 @@ def strays(ledger: Ledger, clues: list[Texts]) -> Iterator[str]:
 def holds(folder: DataFolder, name: str, clues: list[Texts]) -> bool:
     try:
         with (folder / name).open("rb") as file:
-            content = raw.kept_blocks(folder, name) if name.startswith("raw/") else blocks(file)
+            is_input = name.startswith("raw/")
+            content = as_utf8(raw.kept_blocks(folder, name), may_be_cut=True) if is_input else blocks(file)
             return any(texts.places(block, is_json=False) for block in between_values(content) for texts in clues)
     except (ValueError, FileNotFoundError):  # what cannot be read may hold anything
         return (folder / name).exists()

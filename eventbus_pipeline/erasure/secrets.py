@@ -105,8 +105,8 @@ def _scan_task(task: _Task) -> list[Secret]:
 
 def _kept(folder: DataFolder, snapshot: Snapshot) -> Iterator[bytes]:
     try:
-        yield from as_utf8(kept_blocks(folder, str(snapshot.uri)))
-    except (ValueError, EventBusError):
+        yield from as_utf8(kept_blocks(folder, str(snapshot.uri)), may_be_cut=True)
+    except ValueError:
         message, remedy = "The retained input is damaged, and cannot be searched.", "Restore it, or delete it."
         raise EventBusError(Fault(Code.MANIFEST_MISMATCH, message, remedy, source_uri=snapshot.uri)) from None
 
@@ -122,7 +122,7 @@ def _not_admitted(ledger: Ledger) -> Iterator[Secret]:
     folder = ledger.folder
     for path in all_copies(folder):
         with path.open("rb") as file:
-            yield from _scan_blocks(folder, blocks(file))
+            yield from _scan_blocks(folder, as_utf8(blocks(file), may_be_cut=True))
     if (folder / JOURNAL).exists():
         with transaction(folder, ledger.journal_through) as journal:
             end = journal.last_position

@@ -4,6 +4,7 @@ import json
 import shutil
 
 import pytest
+import zstandard
 
 from eventbus_pipeline import verify, waive
 from eventbus_pipeline_tests.support.erasure import erase, erase_text, holding, made_up_key
@@ -22,12 +23,32 @@ def texts(bus):
     return [text for (text,) in bus.sql("SELECT content FROM messages ORDER BY ts, position")]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
-def test_a_secret_in_a_saved_tool_result(bus, encoding):
-    bus.take(f"TOKEN={KEY}\n".encode(encoding), "projects/shop/s1/tool-results/a.txt")
+@pytest.mark.parametrize(("encoding", "end"), [("utf-8", None), ("utf-16", None), ("utf-16", -1)])
+def test_a_secret_in_a_saved_tool_result(bus, encoding, end):
+    bus.take(f"TOKEN={KEY}\nDONE".encode(encoding)[:end], "projects/shop/s1/tool-results/a.txt")
     assert len(found(bus)) == 1
     erase(bus, "--secrets")
     bus.run()
+    assert (holding(bus, KEY, KEY.encode("utf-16-le")), found(bus)) == ({}, [])
+
+
+def test_a_file_in_utf_16_that_a_crash_left_in_raw(bus):
+    bus.take([chat("a", f"Use {KEY}")])
+    (left := bus.root / f"raw/{'0' * 64}.txt.zst").write_bytes(zstandard.compress(KEY.encode("utf-16")))
+    erase_text(bus, KEY)
+    assert not left.exists()
+
+
+@pytest.mark.parametrize("end", [None, -1])
+def test_a_secret_in_the_kept_copy_of_a_faulty_log_in_utf_16(bus, tmp_path, end):
+    (log := ClaudeLog("s1")).turn(f"Use {KEY}", "Yes")
+    (tool := tmp_path / "tool").mkdir()
+    (tool / "s1.jsonl").write_bytes((log.text() + '{"type": "user", "mess\n').encode("utf-16")[:end])
+    bus.cli("link", tool)
+    bus.cli("run", "--direct", "--keep-going")
+    (tool / "s1.jsonl").unlink()
+    assert len(found(bus)) == 1
+    erase(bus, "--secrets")
     assert (holding(bus, KEY, KEY.encode("utf-16-le")), found(bus)) == ({}, [])
 
 
