@@ -26,6 +26,7 @@ _END = struct.Struct("<4sH4xH10x")  # mark, the number of this part, and the cou
 _WRAP = 1 << 32
 _ENCRYPTED, _LZMA_HAS_END, _NAME_IS_UTF8 = 1, 2, 0x800
 _LZMA = 14
+_LOST_NAME = "unknown.json"  # a member whose header is not found may be an input, whatever the directory calls it
 _METHODS: dict[int, expand.Expander] = {
     0: iter,
     8: expand.inflate,
@@ -60,8 +61,8 @@ class Zip:
 
     def names(self, member: ZipInfo) -> list[str]:
         """As the directory and as the member's own header have it, unless it is a folder's. They differ by damage."""
-        header = self._header_at(member.header_offset)
-        return [name for name in (member.filename, header and header[0]) if name and not name.endswith("/")]
+        own, _ = self._header_at(member.header_offset) or (_LOST_NAME, 0)
+        return [name for name in (member.filename, own) if name and not name.endswith("/")]
 
     def read(self, member: ZipInfo) -> Iterator[bytes]:
         """May give more than `file_size`, if that has wrapped or is a lie."""

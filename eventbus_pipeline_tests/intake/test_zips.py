@@ -89,6 +89,10 @@ def test_a_zip_that_cannot_be_read_says_why(unpack, data, cause):
         lambda data: b"late.jso/".join(data.rsplit(b"late.json", 1)),
         lambda data: data[: (at := data.index(b"PK\x01\x02") + 32)] + b"\xff" + data[at + 1 :],  # a long comment
         lambda data: data.replace(b"third", b"thirX", 1),
+        *(  # the name and the offset, which lie side by side
+            lambda data, name=name: data[: (at := data.rindex(b"late.json")) - 4] + b"\0\0\4\0" + name + data[at + 9 :]
+            for name in (bytes(9), b"late.jpeg")
+        ),
     ],
 )
 def test_damage_cannot_hide_a_member(bus, damage):
