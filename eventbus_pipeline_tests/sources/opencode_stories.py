@@ -151,6 +151,14 @@ def as_rows(session):
         yield row | ({"content": texts, "tokens": TOKENS} if "tokens" in message else {"text": texts[0]["text"]})
 
 
+def odd_export():
+    """With a message of each version."""
+    session = OpenCodeSession("ses_odd#")
+    session.turn("One", "1")
+    (info, parts), _ = session.messages
+    return {"info": session.info, "messages": [{"info": info, "parts": parts}, list(as_rows(session))[1]]}
+
+
 def exports_of_both_versions_beside_the_extract():
     session = OpenCodeSession("ses_exported", 700, title="Exported")
     session.turn("One", "1")

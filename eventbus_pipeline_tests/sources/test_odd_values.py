@@ -83,6 +83,7 @@ RECORDS = {
     "gemini_cli": gemini_cli_stories.ODD,
     "copilot_cli": copilot_cli_stories.ODD,
     "opencode": opencode_stories.ODD,
+    "opencode_export": [opencode_stories.odd_export()],
     "vscode_copilot": vscode_copilot_stories.ODD,
     "cursor": cursor_stories.ODD,
     "cursor_transcript": cursor_stories.ODD_TRANSCRIPT,

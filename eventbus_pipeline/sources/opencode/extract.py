@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from itertools import takewhile
 from typing import Any, NamedTuple
 
-from eventbus_pipeline.contract.json_input import as_count, as_object
+from eventbus_pipeline.contract.json_input import as_count, as_object, as_text
 from eventbus_pipeline.contract.wire import encode_line
 from eventbus_pipeline.sources.base import Extract, present
 from eventbus_pipeline.sources.logs import type_name
@@ -81,9 +81,9 @@ def _rows(rows: list[Record], messages: list[Message], *, is_upgraded: bool) -> 
     older_end = _time(messages[-1][0], "completed") if messages else -1
     if messages and is_upgraded:
         older_end = older_end or _time(messages[-1][0], "created")
-    older = {message["id"] for message, _ in messages}
+    older = {as_text(message["id"]) for message, _ in messages} - {None}
     last_of_a_reply = next((row for row in reversed(rows) if row["type"] in ("assistant", "idle")), None)
-    for row in (row for row in rows if older_end and row["id"] not in older):
+    for row in (row for row in rows if older_end and as_text(row["id"]) not in older):
         is_ended = _time(row, "completed") or row.get("error") or "damaged" in row or row["type"] == "idle"
         if (row is last_of_a_reply and not is_ended) or (row is rows[-1] and row.get("status") == "running"):
             return
