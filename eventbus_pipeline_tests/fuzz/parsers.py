@@ -138,4 +138,5 @@ def archives(chance, scratch):
 
     not_unpacked = [data]  # a file that no longer begins as an archive is left to the JSON parser to refuse
     allowed = [sorted(contents)] + [REFUSED, not_unpacked] * (data != sound)
+    allowed += [[contents[0] * 2]] * (data == sound * 2)  # two sound streams in a row are one
     assert _or_refused(ours, EventBusError) in allowed, data[:2000]
