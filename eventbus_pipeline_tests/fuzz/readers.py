@@ -237,7 +237,10 @@ class _File(NamedTuple):
 
 
 def _marks(record):
-    return {place for place in places(record) if isinstance(place[1], str) and _MARK.fullmatch(place[1])}
+    """Each with its place. That of a span's attribute includes its name, which stands beside it."""
+    found = dict(places(record))
+    marks = [(path, value) for path, value in found.items() if isinstance(value, str) and _MARK.fullmatch(value)]
+    return {((path, repr(found.get((*path[:-2], "key")))), mark) for path, mark in marks}
 
 
 def _file(chance, stem):
