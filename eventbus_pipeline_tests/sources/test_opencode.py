@@ -143,6 +143,14 @@ def test_an_upgrade_to_version_2_counts_its_copies_once_and_names_a_table_that_i
     assert ("session_v3" in bus.cli("status").out, SECRET.encode() in b"".join(bus.raw().values())) == (True, False)
 
 
+def test_a_call_with_a_status_that_is_new_keeps_its_output_and_is_named(bus, live):
+    session = chat()
+    session.reply(tool("a", "cancelled", output="Half of it"), tool("b", "pending"))
+    save(live, session)
+    assert bus.run().counters.unknown_types == {"opencode:tool status cancelled": 1}
+    assert bus.sql("SELECT content FROM events WHERE role = 'tool'") == [("Half of it",)]
+
+
 def test_a_database_of_version_2_is_read_under_any_name(bus, tmp_path):
     with closing(sqlite3.connect(tmp_path / "work.store")) as database:
         database.executescript(f"{NEWER} CREATE TABLE session_message (id, session_id, type, seq, time_updated, data);")

@@ -33,12 +33,12 @@ def _extracts(path: Path) -> Iterator[Extract]:
 FORMATS = (
     Format(
         SYSTEM,
-        version=2,
+        version=3,
         recognises=lambda record: KEY in record,
         reader=Reader,
         is_log=True,
         home=_HOME,
         store=Store(lambda name: _STORE.search(name) is not None, _extracts, database.recognises),
     ),
-    Format(f"{SYSTEM}_export", 1, export.recognises, lambda sink: partial(export.read, sink), is_log=True),
+    Format(f"{SYSTEM}_export", 2, export.recognises, lambda sink: partial(export.read, sink), is_log=True),
 )

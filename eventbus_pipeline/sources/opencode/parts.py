@@ -6,8 +6,10 @@ from typing import Any
 from eventbus_pipeline.contract.json_input import as_count, as_list, as_object, as_string, as_text
 from eventbus_pipeline.contract.wire import json_text
 from eventbus_pipeline.sources.base import Sink, present, token_counts
-from eventbus_pipeline.sources.logs import type_of
+from eventbus_pipeline.sources.logs import type_name, type_of
 from eventbus_pipeline.sources.piece import Piece, aside
+
+_UNFINISHED = ("pending", "streaming", "running")
 
 
 class Becomes(Enum):
@@ -80,7 +82,7 @@ def pieces_of(sink: Sink, part: dict[str, Any], record_id: str) -> list[Piece]:
             command = as_text(part.get("command"))
             return [Piece("text", "user", as_string(part.get("prompt")), shown=command and f"/{command}")]
         case Becomes.CALL:
-            return _call(part)
+            return _call(sink, part, record_id)
         case Becomes.TOKENS:
             return [aside("token_count")]
     sink.unknown(kind, skipped=False, record_id=record_id)
@@ -91,11 +93,13 @@ def _attachment(part: dict[str, Any]) -> dict[str, Any]:
     return present(kind="file", name=part.get("filename"), mime_type=part.get("mime"))
 
 
-def _call(part: dict[str, Any]) -> list[Piece]:
+def _call(sink: Sink, part: dict[str, Any], record_id: str) -> list[Piece]:
     state, tool = as_object(part.get("state")), present(name=part.get("tool"), call_id=part.get("callID"))
     pieces = [Piece("tool_use", "assistant", json_text(state.get("input")), tool)]
-    if state.get("status") in ("completed", "error"):
-        failed = state["status"] == "error" or as_object(state.get("metadata")).get("exit") not in (None, 0)
+    if (status := type_name(state.get("status"))) not in _UNFINISHED:
+        if status not in ("completed", "error"):
+            sink.unknown(f"tool status {status}", skipped=False, record_id=record_id)
+        failed = status == "error" or as_object(state.get("metadata")).get("exit") not in (None, 0)
         text = as_string(state.get("output")) or as_string(state.get("error"))
         pieces.append(Piece("tool_result", "tool", text, tool | present(is_error=failed or None)))
         pieces[-1].attachments = [_attachment(as_object(file)) for file in as_list(state.get("attachments"))]
