@@ -11,6 +11,7 @@ from eventbus_pipeline.contract.json_input import as_count, as_object, as_text
 from eventbus_pipeline.contract.wire import encode_line
 from eventbus_pipeline.sources.base import Extract, present
 from eventbus_pipeline.sources.logs import type_name
+from eventbus_pipeline.sources.opencode.parts import FINISHED
 
 KEY, VERSION = "opencode_extract", 1
 
@@ -101,5 +102,5 @@ def _without(record: Record, *names: str) -> Record:
 
 def _is_finished(part: Record) -> bool:
     if part.get("type") == "tool":
-        return as_object(part.get("state")).get("status") in ("completed", "error")
+        return as_object(part.get("state")).get("status") in FINISHED
     return part.get("type") not in ("text", "reasoning") or "end" in as_object(part.get("time"))

@@ -9,7 +9,8 @@ from eventbus_pipeline.sources.base import Sink, present, token_counts
 from eventbus_pipeline.sources.logs import type_name, type_of
 from eventbus_pipeline.sources.piece import Piece, aside
 
-_UNFINISHED = ("pending", "streaming", "running")
+FINISHED, _UNFINISHED = ("completed", "error"), ("pending", "streaming", "running")
+"""The statuses of a tool's call."""
 
 
 class Becomes(Enum):
@@ -97,7 +98,7 @@ def _call(sink: Sink, part: dict[str, Any], record_id: str) -> list[Piece]:
     state, tool = as_object(part.get("state")), present(name=part.get("tool"), call_id=part.get("callID"))
     pieces = [Piece("tool_use", "assistant", json_text(state.get("input")), tool)]
     if (status := type_name(state.get("status"))) not in _UNFINISHED:
-        if status not in ("completed", "error"):
+        if status not in FINISHED:
             sink.unknown(f"tool status {status}", skipped=False, record_id=record_id)
         failed = status == "error" or as_object(state.get("metadata")).get("exit") not in (None, 0)
         text = as_string(state.get("output")) or as_string(state.get("error"))
