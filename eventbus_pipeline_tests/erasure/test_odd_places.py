@@ -39,26 +39,25 @@ def test_a_file_in_utf_16_that_a_crash_left_in_raw(bus):
     assert not left.exists()
 
 
-@pytest.mark.parametrize("end", [None, -1])
-def test_a_secret_in_the_kept_copy_of_a_faulty_log_in_utf_16(bus, tmp_path, end):
+def leave_only_the_kept_copy(bus, tmp_path, encoding, end=None):
     (log := ClaudeLog("s1")).turn(f"Use {KEY}", "Yes")
     (tool := tmp_path / "tool").mkdir()
-    (tool / "s1.jsonl").write_bytes((log.text() + '{"type": "user", "mess\n').encode("utf-16")[:end])
+    (tool / "s1.jsonl").write_bytes((log.text() + '{"type": "user", "mess\n').encode(encoding)[:end])
     bus.cli("link", tool)
     bus.cli("run", "--direct", "--keep-going")
     (tool / "s1.jsonl").unlink()
+
+
+@pytest.mark.parametrize("end", [None, -1])
+def test_a_secret_in_the_kept_copy_of_a_faulty_log_in_utf_16(bus, tmp_path, end):
+    leave_only_the_kept_copy(bus, tmp_path, "utf-16", end)
     assert len(found(bus)) == 1
     erase(bus, "--secrets")
     assert (holding(bus, KEY, KEY.encode("utf-16-le")), found(bus)) == ({}, [])
 
 
 def test_a_secret_in_the_kept_copy_of_a_faulty_log_that_is_gone(bus, tmp_path):
-    (log := ClaudeLog("s1")).turn(f"Use {KEY}", "Yes")
-    (tool := tmp_path / "tool").mkdir()
-    (tool / "s1.jsonl").write_text(log.text() + '{"type": "user", "mess\n')
-    bus.cli("link", tool)
-    bus.cli("run", "--direct", "--keep-going")
-    (tool / "s1.jsonl").unlink()
+    leave_only_the_kept_copy(bus, tmp_path, "utf-8")
     assert len(found(bus)) == 1
     erase(bus, "--secrets")
     assert bus.cli("run", "--direct").code == 1
